@@ -1,0 +1,1 @@
+"""The numerical core: functions on plain arrays, with no knowledge of HOTTBOX."""

@@ -1,0 +1,97 @@
+"""Summarise everything to the right of each bond in one small matrix.
+
+This is the orthogonalisation sweep without its orthogonal factors, which nothing here needs.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .linalg import SMALL, accurate_factor, gram_of, householder_factor
+from .scaling import energy, is_moderate
+from .site import Site
+from .types import Array
+
+_SLAB = 2**21  # the most entries of an inflated core that exist at one time
+
+
+@dataclass(frozen=True)
+class Environments:
+    """The train is `sites` times `2**exponent`.
+
+    `factors[k]` has the Gram matrix of `sites[k:]`, unfolded at its left bond.
+    """
+
+    sites: list[Site]
+    factors: list[Array]
+    exponent: int
+
+    @property
+    def norm(self) -> float:
+        """The Frobenius norm of `sites`."""
+        return math.sqrt(energy(self.factors[0]))
+
+
+def environments(sites: Sequence[Site], rescale: bool = False) -> Environments:
+    """Sweep from the right, rescaling from the first site whose magnitudes call for it."""
+    swept, factors = [], [np.ones((1, 1))]
+    owed = None
+    for site in reversed(sites):
+        right = factors[-1]
+        factor = None if rescale else _factor(site, right, check_range=True)
+        if factor is None:
+            rescale = True
+            if owed is None:
+                owed = np.zeros(len(right), np.int64)
+            site, owed = site.rescaled(owed, np.abs(right).max(axis=1))
+            factor = _factor(site, right, check_range=False)
+            assert factor is not None
+        swept.append(site)
+        factors.append(factor[np.argsort(site.rows, axis=None)])
+    return Environments(swept[::-1], factors[::-1], 0 if owed is None else int(owed[0]))
+
+
+def workspace(ranks: Sequence[int]) -> int:
+    """About how many entries `environments` needs for bonds of these ranks."""
+    squares = [rank**2 for rank in ranks]
+    return sum(squares) + 8 * max(squares, default=0)
+
+
+def squared_lengths(matrix: Array) -> Array:
+    """The squared norm of each row."""
+    parts = (matrix.real, matrix.imag) if matrix.dtype.kind == "c" else (matrix,)
+    return np.sum([np.einsum("ij,ij->i", part, part) for part in parts], axis=0)
+
+
+def _factor(site: Site, right: Array, check_range: bool) -> Array | None:
+    """A narrow matrix with the Gram matrix of `site @ right`; None if that is out of range."""
+    rows, size, _ = site.shape
+    columns = size * right.shape[1]
+    is_large = columns > rows and rows * columns > SMALL
+    with np.errstate(all="ignore"):
+        slabs = _slabs(site, right)
+        summary = gram_of(slabs()) if is_large else np.hstack(list(slabs()))
+        squares = summary.diagonal().real if is_large else squared_lengths(summary)
+    if check_range and not all(
+        is_moderate(x, squares.dtype) for x in (squares.min(), squares.max())
+    ):
+        return None
+    if not is_large:
+        return householder_factor(summary) if columns > rows else summary
+    return accurate_factor(
+        summary,
+        lambda transform: gram_of(slabs(), transform),
+        lambda transform: sum(energy(transform @ slab) for slab in slabs()),
+    )
+
+
+def _slabs(site: Site, right: Array) -> Callable[[], Iterable[Array]]:
+    """Column blocks of `site @ right`: kept if there is one, else made anew on each pass."""
+    rows, size, _ = site.shape
+    step = max(1, _SLAB // (rows * right.shape[1]))
+    if step >= size:
+        whole = [site.before(right, slice(None))]
+        return lambda: whole
+    return lambda: (site.before(right, slice(i, i + step)) for i in range(0, size, step))

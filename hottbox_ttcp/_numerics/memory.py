@@ -1,0 +1,125 @@
+"""Refuse work that cannot fit before it allocates."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from decimal import Decimal
+from functools import cache
+from numbers import Real
+from pathlib import Path
+
+_VARIABLE = "HOTTBOX_TTCP_MEMORY_LIMIT"
+_ROOT = Path("/")
+_TOO_SMALL_TO_ASK = 2**24  # asking the system takes longer than filling this many bytes
+_PREFIXES = "KMGTPE"
+
+_user_limit: int | None = None
+
+
+def set_memory_limit(limit: int | str | None) -> int | None:
+    """Set the most memory that one operation may allocate.
+
+    Parameters
+    ----------
+    limit : int, str or None
+        Bytes, or text such as ``"2 GiB"`` or ``"500MB"``. ``None`` restores the default: the
+        ``HOTTBOX_TTCP_MEMORY_LIMIT`` environment variable if it is set, else the memory that the
+        machine or its container has free.
+
+    Returns
+    -------
+    int or None
+        The previous setting, so that it can be restored.
+
+    Examples
+    --------
+    >>> previous = set_memory_limit("2 GiB")
+    >>> set_memory_limit(previous)
+    2147483648
+    """
+    global _user_limit
+    previous = _user_limit
+    _user_limit = None if limit is None else _parse_bytes(limit, "the memory limit")
+    return previous
+
+
+def require(nbytes: int, what: str, advice: str) -> None:
+    """Raise `MemoryError` if `what`, which needs `nbytes`, is past the limit."""
+    limit: float
+    if _user_limit is not None:
+        limit = _user_limit
+    elif setting := os.environ.get(_VARIABLE):
+        limit = _parse_bytes(setting, _VARIABLE)
+    elif nbytes > _TOO_SMALL_TO_ASK:
+        limit = min(_system_limits())
+    else:
+        return
+    if nbytes > limit:
+        raise MemoryError(
+            f"{what} needs {format_bytes(nbytes)}, but the memory limit is "
+            f"{format_bytes(int(limit))}. {advice} (set_memory_limit changes the limit.)"
+        )
+
+
+def format_bytes(nbytes: int) -> str:
+    """A byte count of any magnitude in a few characters."""
+    if nbytes < 1000:
+        return f"{nbytes} B"
+    for power, prefix in enumerate(_PREFIXES, 1):
+        if nbytes < 999.5 * 1000**power:
+            return f"{nbytes / 1000**power:.3g} {prefix.replace('K', 'k')}B"
+    return f"{Decimal(nbytes):.2e} B"
+
+
+def _parse_bytes(value: object, name: str) -> int:
+    amount = math.nan
+    if isinstance(value, str):
+        pattern = rf"(\d+\.?\d*(?:E\+?\d+)?) *(?:([{_PREFIXES}])(I?))?B?"
+        if match := re.fullmatch(pattern, value.strip().upper()):
+            number, prefix, binary = match.groups()
+            power = _PREFIXES.index(prefix) + 1 if prefix else 0
+            amount = float(number) * (1024 if binary else 1000) ** power
+    elif isinstance(value, Real) and not isinstance(value, bool):
+        amount = float(value)
+    if not 1 <= amount < math.inf:
+        raise ValueError(
+            f"{name} must be a positive number of bytes or text such as '2 GiB', got {value!r}."
+        )
+    return int(amount)
+
+
+def _system_limits() -> Iterator[int]:
+    """Every ceiling that this platform reports."""
+    yield 2**48  # the address space, where nothing else is known
+    with suppress(AttributeError, ValueError, OSError):
+        yield os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if available := _kilobytes("proc/meminfo", "MemAvailable"):
+        yield available
+    in_use = _kilobytes("proc/self/status", "RssAnon")
+    for file in _container_files(_ROOT):
+        if (text := _read(file).strip()).isdigit():
+            yield max(int(text) - in_use, 0)
+
+
+@cache
+def _container_files(root: Path) -> list[str]:
+    """The limits of this process's control groups (version 1 or 2) and of their parents."""
+    groups = {Path(line.split(":", 2)[-1]) for line in _read("proc/self/cgroup").splitlines()}
+    folders = {Path("/"), *groups, *(parent for group in groups for parent in group.parents)}
+    forms = "sys/fs/cgroup{}/memory.max", "sys/fs/cgroup/memory{}/memory.limit_in_bytes"
+    files = (form.format(folder) for form in forms for folder in folders)
+    return [file for file in files if os.path.exists(root / file)]
+
+
+def _kilobytes(file: str, field: str) -> int:
+    match = re.search(rf"^{field}:\s*(\d+) kB", _read(file), re.MULTILINE)
+    return int(match[1]) * 1024 if match else 0
+
+
+def _read(file: str) -> str:
+    try:
+        return (_ROOT / file).read_text(errors="replace")
+    except OSError:
+        return ""

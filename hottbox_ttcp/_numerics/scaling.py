@@ -1,0 +1,130 @@
+"""Keep magnitudes in range by moving powers of two, which changes no digit."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .types import Array, DType, as_double
+
+_NOTHING = -(2**40)  # the exponent of zero: below any other, and safe to add to one
+
+
+def energy(array: Array) -> float:
+    """The sum of squares, which may overflow or underflow."""
+    flat = array.ravel("K")
+    return float(np.vdot(flat, flat).real)
+
+
+def peak(array: Array) -> float:
+    """The largest real or imaginary part; not finite if any entry is not."""
+    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    return float(np.max([(float(part.max()), -float(part.min())) for part in parts]))
+
+
+def finite_exponent(largest: float, what: str = "The data") -> int:
+    """The binary exponent of an array's `peak`, which is also where NaN and infinity show."""
+    if not math.isfinite(largest):
+        found = "NaN" if math.isnan(largest) else "infinity"
+        raise ValueError(
+            f"{what} contains {found}, and only finite numbers can be used. "
+            "Replace such entries first, for example with numpy.nan_to_num."
+        )
+    return math.frexp(largest)[1]
+
+
+def require_finite(array: Array, what: str = "The data") -> None:
+    finite_exponent(peak(array), what)
+
+
+def ldexp(array: Array, exponent: int | Array) -> Array:
+    """`array * 2**exponent` as a new array, real or complex."""
+    exponent = np.clip(exponent, -9999, 9999).astype(np.intc)
+    if array.dtype.kind != "c":
+        return np.ldexp(array, exponent)
+    real = np.ldexp(array.real, exponent)
+    result = np.empty(real.shape, array.dtype)
+    result.real, result.imag = real, np.ldexp(array.imag, exponent)
+    return result
+
+
+def to_float(mantissa: float, exponent: int) -> float:
+    """`mantissa * 2**exponent`, infinite where a float cannot hold it."""
+    try:
+        return math.ldexp(mantissa, exponent)
+    except OverflowError:
+        return math.inf
+
+
+def exponents(magnitudes: Array) -> Array:
+    """The binary exponent of each magnitude."""
+    return np.where(magnitudes > 0, np.frexp(magnitudes)[1].astype(np.int64), _NOTHING)
+
+
+def is_zero(exponent: Array) -> Array:
+    """Whether a sum of `exponents` includes that of a zero."""
+    return exponent < _NOTHING // 2
+
+
+def is_moderate(squares: float, dtype: DType) -> bool:
+    """Whether an array of this `energy` can be multiplied by its like, and squared, in range."""
+    bound = 2.0**30 if dtype.char in "fF" else 2.0**256
+    return 1 / bound < squares < bound
+
+
+def normalised(array: Array) -> tuple[Array, int]:
+    """An array of moderate size and an exponent that together equal `array`."""
+    if is_moderate(energy(array), array.dtype):
+        return array, 0
+    exponent = math.frexp(peak(array))[1]
+    return (ldexp(array, -exponent) if exponent else array), exponent
+
+
+def frobenius(array: Array) -> float:
+    """The Frobenius norm, right whenever a float can hold it."""
+    scaled, exponent = normalised(as_double(array))
+    return to_float(math.sqrt(energy(scaled)), exponent)
+
+
+def is_tame(cores: Iterable[Array]) -> bool:
+    """Whether no product of these cores can overflow, nor magnify an underflow back to matter."""
+    growth = 0.0
+    for core in cores:
+        growth += math.log2(max(energy(core), 1.0)) / 2 / np.finfo(core.dtype).maxexp
+    return growth < 0.25  # false for NaN, which complex overflow gives
+
+
+def multiply_in_range(arrays: Iterable[Array]) -> bool:
+    """Whether every product of one entry from each array, zeros apart, is well within range."""
+    reach = 0.0
+    for array in arrays:
+        magnitudes = np.abs(array)
+        smallest = magnitudes.min(where=magnitudes > 0, initial=1)
+        reach += (math.log2(magnitudes.max(initial=1)) - math.log2(smallest)) / np.finfo(
+            array.dtype
+        ).maxexp
+        if reach > 0.25:
+            return False
+    return True
+
+
+def spread(cores: Sequence[Array], exponent: int, dtype: DType, at: int = -1) -> list[Array]:
+    """Cores of type `dtype` for the train times `2**exponent`.
+
+    Core `at` takes the whole factor if it safely can; otherwise all cores share it.
+    """
+    top = np.finfo(dtype).maxexp
+    scaled = list(cores)
+    if exponent or cores[at].dtype != dtype:
+        if abs(math.frexp(peak(cores[at]))[1] + exponent) < 0.7 * top:
+            scaled[at] = ldexp(cores[at], exponent)
+        else:
+            held = [math.frexp(peak(core))[1] for core in cores]
+            share, extra = divmod(sum(held) + exponent, len(cores))
+            if share + bool(extra) > top and all(core.any() for core in cores):
+                raise OverflowError(f"The result is too large for {dtype}. Scale the data down.")
+            scaled = [
+                ldexp(core, min(share + (k < extra), top) - own)
+                for k, (core, own) in enumerate(zip(cores, held, strict=True))
+            ]
+    return [core.astype(dtype, copy=False) for core in scaled]
