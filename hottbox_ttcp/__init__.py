@@ -1,0 +1,23 @@
+"""Decompose tensors into tensor trains, and contract them without making them dense."""
+
+from ._errors import AccuracyWarning
+from ._numerics.memory import set_memory_limit
+from ._operations import load, stack, ttcp
+from ._plan import ContractionPlan
+from ._tensor import Tensor
+from ._tensor_tt import TensorTT
+from ._ttsvd import TTSVD
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "TTSVD",
+    "AccuracyWarning",
+    "ContractionPlan",
+    "Tensor",
+    "TensorTT",
+    "load",
+    "set_memory_limit",
+    "stack",
+    "ttcp",
+]

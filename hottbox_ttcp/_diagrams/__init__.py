@@ -1,0 +1,8 @@
+"""Tensor network diagrams and plots. Matplotlib is imported on use."""
+
+from .contraction import draw_contraction
+from .networks import draw_tensor, draw_train
+from .notebook import train_html
+from .spectra import plot_spectra
+
+__all__ = ["draw_contraction", "draw_tensor", "draw_train", "plot_spectra", "train_html"]

@@ -1,0 +1,48 @@
+"""Diagrams of a dense tensor and of a train (Figures 1 and 2b of the paper)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .._numerics.train import Train
+from .._text import count
+from .canvas import BLUE, LINE_HEIGHT, Canvas, shortened
+from .rows import LEG, Core, caption, draw_row, pitch, visible
+
+
+def draw_tensor(names: Sequence[str], sizes: Sequence[Sequence[int]], ax: Any) -> Any:
+    """One node; `sizes` lists, for each of its edges, the original modes that the edge merges."""
+    canvas = Canvas()
+    canvas.node((0, 0), "X", BLUE)
+    captions = []
+    for name, parts in zip(names, sizes, strict=True):
+        product = f"{' × '.join(map(count, parts))} = " if 1 < len(parts) <= 6 else ""
+        captions.append(f"{shortened(name)}\n{product}{count(math.prod(parts))}")
+    is_crowded = len(names) > 6  # then the labels read outwards along their edges
+    reach = max(LEG + 0.8, len(names) * 1.6 * LINE_HEIGHT / (2 * math.pi))
+    for k, (text, parts) in enumerate(zip(captions, sizes, strict=True)):
+        angle = math.pi / 2 + 2 * math.pi * k / len(names)  # from north, anticlockwise
+        dx, dy = math.cos(angle), math.sin(angle)
+        canvas.edge((0, 0), (reach * dx, reach * dy), width=0.3 if len(parts) > 1 else 0.11)
+        end = ((reach + 0.4) * dx, (reach + 0.4) * dy)
+        if is_crowded:
+            canvas.ray(end, text.replace("\n", ": "), angle)
+        elif abs(dx) < 0.1:
+            canvas.text(end, text, va="bottom" if dy > 0 else "top")
+        else:
+            canvas.text(end, text, ha="left" if dx > 0 else "right")
+    return canvas.render(ax)
+
+
+def train_canvas(train: Train, names: Sequence[str]) -> Canvas:
+    cores = [
+        Core(f"G{k}", BLUE, caption(names[mode], core.shape[1]), core.shape[2])
+        for k, (mode, core) in enumerate(zip(train.layout, train.cores, strict=True))
+    ]
+    canvas, shown = Canvas(), visible(train.order)
+    draw_row(canvas, cores, shown, (0, 0), pitch([cores[k] for k in shown if k is not None]))
+    return canvas
+
+
+def draw_train(train: Train, names: Sequence[str], ax: Any) -> Any:
+    return train_canvas(train, names).render(ax)

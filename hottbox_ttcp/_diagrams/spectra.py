@@ -1,0 +1,39 @@
+"""The singular values of a decomposition."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._numerics.types import Array
+from .._optional import require
+from .canvas import new_axes
+
+_MOST_IN_LEGEND = 8
+_MOST_MARKED = 40  # values kept that still get a marker each
+
+
+def plot_spectra(spectra: Sequence[Array], ranks: Sequence[int], ax: Any) -> Any:
+    """A curve per bond: solid where kept, faint where dropped, and a dashed line at the cut."""
+    matplotlib = require("matplotlib", "Plotting")
+    ax = new_axes((6, 3.8), layout="constrained") if ax is None else ax
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(spectra)))
+    labelled = set(np.linspace(0, len(spectra) - 1, _MOST_IN_LEGEND).round())
+    longest = max(map(len, spectra), default=0)
+    for bond, (values, rank, colour) in enumerate(zip(spectra, ranks, colours, strict=True)):
+        index = np.arange(1, len(values) + 1)
+        label = f"bond {bond}: rank {rank}" if bond in labelled else None
+        marker = "o" if rank <= _MOST_MARKED else ""
+        ax.plot(index, values, color=colour, alpha=0.35)
+        ax.plot(index[:rank], values[:rank], color=colour, marker=marker, ms=4, label=label)
+        ax.axvline(rank + 0.5, color=colour, linestyle="--", linewidth=0.8)
+    if any(values.any() for values in spectra):
+        ax.set_yscale("log", nonpositive="mask")
+    if longest > 6 * max(ranks, default=0):
+        ax.set_xscale("log")  # else the values kept would be a sliver at the left
+    else:
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set(xlabel="index (dashed: the cut; faint: dropped)", ylabel="singular value")
+    if spectra:
+        ax.legend(fontsize="small")
+    return ax

@@ -1,0 +1,128 @@
+"""Turn what users pass as a tensor into plain data and its metadata."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _distributed as distributed
+from . import _hottbox as hottbox
+from . import _interop as interop
+from . import _out_of_core as out_of_core
+from ._arrays import numeric
+from ._errors import BadModeError, MatrixShapeError
+from ._modes import Metadata, ModesLike, require_pair
+from ._numerics import decomposition, projection
+from ._numerics.train import Train
+from ._numerics.truncation import Target
+from ._numerics.types import Array, Shape
+from ._numerics.unfolding import Track, untracked
+from ._optional import is_instance
+
+
+@dataclass(slots=True)
+class Operand:
+    data: Any  # a Train, a NumPy array or a Dask array
+    meta: Metadata
+
+    @property
+    def is_train(self) -> bool:
+        return isinstance(self.data, Train)
+
+
+@dataclass(slots=True)
+class Pairing:
+    """Two operands, the modes to contract, and the modes of the result."""
+
+    x: Operand
+    y: Operand
+    x_modes: Shape
+    y_modes: Shape
+    meta: Metadata
+
+
+def as_operand(obj: Any) -> Operand:
+    """A train for anything factorised, else an array; neither is copied needlessly."""
+    if isinstance(obj, hottbox.TensorTT) and hasattr(obj, "_operand"):
+        return obj._operand()
+    if isinstance(obj, hottbox.Tensor):
+        require_folded(obj)
+        return Operand(numeric(obj.data), tensor_metadata(obj))
+    if converted := interop.from_factorised(obj):
+        return Operand(*converted)
+    meta = None
+    if is_instance(obj, "xarray", "DataArray"):
+        obj, meta = obj.data, interop.xarray_metadata(obj)
+    data = distributed.checked(obj) if distributed.is_dask(obj) else numeric(obj)
+    return Operand(data, meta or Metadata.default(data.ndim))
+
+
+def as_dense_operand(obj: Any) -> Operand:
+    operand = as_operand(obj)
+    if operand.is_train:
+        raise TypeError(
+            f"Expected dense data, but a {type(obj).__name__} is already factorised. Use "
+            "TensorTT.convert and round to recompress it, or reconstruct it first."
+        )
+    return operand
+
+
+def require_folded(tensor: hottbox.Tensor) -> None:
+    if not tensor.in_normal_state:
+        raise hottbox.TensorStateError("The tensor is unfolded or vectorised. Call fold() first.")
+
+
+def tensor_metadata(tensor: hottbox.Tensor) -> Metadata:
+    if len(tensor.modes) != len(tensor.ft_shape):
+        raise hottbox.ModeError(
+            f"The tensor has order {len(tensor.ft_shape)} but describes {len(tensor.modes)} modes. "
+            "Call reset_meta() first."
+        )
+    return Metadata.of_modes(tensor.modes)
+
+
+def pair(x: Operand, y: Operand, mode: ModesLike, other_mode: ModesLike) -> Pairing:
+    x_modes, y_modes = x.meta.find_all(mode), y.meta.find_all(other_mode)
+    if len(x_modes) != len(y_modes):
+        raise BadModeError(
+            f"mode and other_mode must have equal length, got {len(x_modes)} and {len(y_modes)}."
+        )
+    for m, n in zip(x_modes, y_modes, strict=True):
+        require_pair(x.meta, y.meta, (m, n), (x.data.shape[m], y.data.shape[n]))
+    return Pairing(x, y, x_modes, y_modes, x.meta.without(x_modes) + y.meta.without(y_modes))
+
+
+def matrix_and_name(
+    matrix: Any, new_name: str | None, size: int, mode: int
+) -> tuple[Array, str | None]:
+    """The arguments of a mode-n product by HOTTBOX's rules; no name keeps the old one."""
+    if new_name is not None and not isinstance(new_name, str):
+        raise hottbox.ModeError(f"new_name must be a string, got {new_name!r}.")
+    is_tensor = isinstance(matrix, hottbox.Tensor)
+    if is_tensor and new_name is not None:
+        raise hottbox.ModeError("A Tensor as the matrix names the mode itself; drop new_name.")
+    values = numeric(matrix.data if is_tensor else matrix, "The matrix")
+    if values.ndim != 2 or values.shape[1] != size:
+        raise MatrixShapeError(
+            f"A product with mode {mode}, of size {size}, needs a 2-D matrix with {size} columns, "
+            f"got shape {values.shape}."
+        )
+    name = matrix.mode_names[0] if is_tensor else new_name
+    return values, None if name == "mode-0" else name
+
+
+def decompose(
+    data: Any, layout: Shape, target: Target, track: Track = untracked
+) -> decomposition.Decomposition:
+    """Algorithm 1 on a NumPy or Dask array."""
+    if not layout:
+        raise ValueError("A tensor of order 0 is a scalar, and a train needs at least one mode.")
+    backend = decomposition if isinstance(data, np.ndarray) else out_of_core
+    return backend.decompose(data, layout, target, track)
+
+
+def project(fitted: Train, data: Any, track: Track) -> Train:
+    """Project a NumPy or Dask array on all but the last core of `fitted`."""
+    data = data.transpose(fitted.layout)
+    mapper = projection.map_tiles if isinstance(data, np.ndarray) else distributed.map_chunks
+    return projection.project(fitted, mapper(data, track), data.shape[-1], data.dtype)

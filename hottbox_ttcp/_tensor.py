@@ -1,0 +1,203 @@
+"""The dense tensor."""
+
+import sys
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from . import _hottbox as hottbox
+from ._arrays import floating, numeric, unmasked, widened
+from ._diagrams import draw_tensor
+from ._modes import Metadata, ModeLike, ModesLike
+from ._numerics.dense import require_dense, to_dense
+from ._numerics.scaling import frobenius
+from ._numerics.train import Train
+from ._numerics.truncation import Target
+from ._numerics.types import Array, core_dtype
+from ._operands import as_operand, matrix_and_name, pair, require_folded, tensor_metadata
+from ._product import product
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_T = TypeVar("_T", bound="Tensor")
+
+
+class Tensor(hottbox.Tensor):
+    """A dense tensor with named modes: HOTTBOX's, plus contraction and transposition.
+
+    Parameters
+    ----------
+    array : numpy.ndarray
+        The data, which is copied.
+    custom_state : dict, optional
+        Describes an array that is already unfolded, as in HOTTBOX.
+    mode_names : list of str, optional
+        A name for each mode; by default ``mode-0``, ``mode-1``, ...
+
+    Examples
+    --------
+    >>> x = Tensor(np.ones((2, 3, 4)), mode_names=["row", "column", "time"])
+    >>> x.contract(x, "time", "time").mode_names
+    ['row', 'column', 'row-2', 'column-2']
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        custom_state: dict[str, Any] | None = None,
+        mode_names: list[str] | None = None,
+    ) -> None:
+        if isinstance(array, np.ndarray) and not np.ma.is_masked(array):
+            array = np.asarray(array)  # numpy.matrix, for one, would stay 2-D under any reshape
+        super().__init__(array, custom_state, mode_names)
+
+    @classmethod
+    def _wrap(cls: type[_T], array: Array, meta: Metadata) -> _T:
+        """Take ownership of a new array, which the constructor would copy."""
+        tensor = cls.__new__(cls)
+        tensor._data = array
+        tensor._state, _ = cls._create_meta(array, None, None)
+        tensor._modes = meta.to_modes()
+        return tensor
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        data = unmasked(self.data)
+        if copy is False and dtype is not None and np.dtype(dtype) != data.dtype:
+            raise ValueError(f"Casting {data.dtype} to {np.dtype(dtype)} needs a copy.")
+        return np.array(data, dtype) if copy else np.asarray(data, dtype)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, hottbox.Tensor):
+            return False
+        return bool(hottbox.Tensor.__eq__(_as_plain(self), _as_plain(other)))
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __add__(self, other: Any) -> "Tensor":
+        if not isinstance(other, hottbox.Tensor):
+            raise TypeError(
+                f"Cannot add a {type(other).__name__} to a Tensor. Make both dense tensors, or "
+                "both trains."
+            )
+        first = _as_plain(self)
+        first._data = widened(self.data, other.data)
+        total = first + _as_plain(other)
+        return Tensor._wrap(total.data, tensor_metadata(total))
+
+    def __radd__(self, other: Any) -> "Tensor":
+        return Tensor.__add__(other, self) if isinstance(other, hottbox.Tensor) else NotImplemented
+
+    @property
+    def frob_norm(self) -> float:
+        """The Frobenius norm, right whenever a float can hold it."""
+        return np.float64(frobenius(numeric(self.data)) if self.size else 0)
+
+    def copy(self: _T) -> _T:
+        """An independent copy."""
+        tensor = type(self).__new__(type(self))
+        tensor.__dict__.update(vars(super().copy()))
+        tensor._modes = [mode.set_index(mode.index and list(mode.index)) for mode in tensor.modes]
+        return tensor
+
+    def unfold(self: _T, mode: ModeLike, rtype: str = "T", inplace: bool = True) -> _T:
+        """The mode-n unfolding (Definition 2); ``rtype="K"`` is the paper's little-endian order."""
+        require_folded(self)
+        mode = tensor_metadata(self).find(mode)
+        return hottbox.Tensor.unfold(self._target(inplace), mode, _interned(rtype))
+
+    def vectorise(self: _T, rtype: str = "T", inplace: bool = True) -> _T:
+        """All entries as one vector; ``rtype="K"`` is the paper's little-endian order."""
+        return hottbox.Tensor.vectorise(self._target(inplace), _interned(rtype))
+
+    def fold(self: _T, inplace: bool = True) -> _T:
+        """Undo `unfold` or `vectorise` (Definition 3)."""
+        tensor = self._target(inplace)
+        rtype, mode_order = tensor._state.last_transformation
+        tensor._state.transformations[-1] = _interned(rtype), mode_order
+        return hottbox.Tensor.fold(tensor)
+
+    def mode_n_product(
+        self: _T, matrix: Any, mode: ModeLike, new_name: str | None = None, inplace: bool = True
+    ) -> _T:
+        """Multiply one mode by a matrix (Definition 5).
+
+        Parameters
+        ----------
+        matrix : numpy.ndarray or Tensor
+            Of shape (new size, size of `mode`). A tensor's first mode gives the new name.
+        mode : int or str
+            The mode to multiply. It loses its index labels.
+        new_name : str, optional
+            The new name of the mode, if `matrix` is an array.
+        inplace : bool, default True
+            Whether to change this tensor rather than a copy.
+        """
+        require_folded(self)
+        mode = tensor_metadata(self).find(mode)
+        values, name = matrix_and_name(matrix, new_name, self.shape[mode], mode)
+        shape = (*self.shape[:mode], len(values), *self.shape[mode + 1 :])
+        values = widened(values, numeric(self.data), terms=self.shape[mode])
+        itemsize = np.result_type(values, self.data).itemsize
+        require_dense(shape, itemsize, "Decompose the tensor and multiply the train instead.")
+        return hottbox.Tensor.mode_n_product(self._target(inplace), values, mode, name)
+
+    def contract(self, other: Any, mode: ModesLike, other_mode: ModesLike) -> "Tensor | np.number":
+        """The standard contraction product (Definition 6), as ``numpy.tensordot`` gives it.
+
+        Parameters
+        ----------
+        other : Tensor, TensorTT or array_like
+            The second operand.
+        mode, other_mode : int, str or sequence of them
+            The modes of this tensor and of `other` that are summed over, in pairs.
+
+        Returns
+        -------
+        Tensor or scalar
+            This tensor's other modes, then those of `other`; a scalar if none is left.
+        """
+        pairing = pair(as_operand(self), as_operand(other), mode, other_mode)
+        x, y = pairing.x.data, pairing.y.data
+        if not isinstance(y, np.ndarray):  # only the result is asked for in dense form
+            result = product(pairing, Target())
+            if isinstance(result, Train):
+                return Tensor._wrap(to_dense(result), pairing.meta)
+            return result
+        shape = [size for k, size in enumerate(x.shape) if k not in pairing.x_modes]
+        shape += [size for k, size in enumerate(y.shape) if k not in pairing.y_modes]
+        advice = "Use ttcp, which gives the same result as a train."
+        require_dense(
+            tuple(shape), np.result_type(core_dtype(x.dtype), core_dtype(y.dtype)).itemsize, advice
+        )
+        dense = np.tensordot(floating(x), floating(y), (pairing.x_modes, pairing.y_modes))
+        return Tensor._wrap(dense, pairing.meta) if shape else dense.ravel()[0]
+
+    def transpose(self, order: ModesLike | None = None) -> "Tensor":
+        """A new tensor whose mode k is this one's mode ``order[k]``; by default, reversed."""
+        require_folded(self)
+        meta = tensor_metadata(self)
+        modes = meta.transposition(order)
+        return Tensor._wrap(self.data.transpose(modes).copy(), meta.take(modes))
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the tensor as a node with an edge per mode, on `ax` or a new figure; return it."""
+        sizes = [[self.ft_shape[mode] for mode in group] for group in self._state.mode_order]
+        return draw_tensor(self.mode_names, sizes, ax)
+
+    def _target(self: _T, inplace: bool) -> _T:
+        # HOTTBOX's own inplace=False can return a view of the original's data.
+        return self if inplace else self.copy()
+
+
+def _interned(rtype: object) -> str:
+    """HOTTBOX compares `rtype` by identity, and would fold an unpickled "T" as "K"."""
+    return sys.intern(str(rtype))
+
+
+def _as_plain(tensor: hottbox.Tensor) -> hottbox.Tensor:
+    """A view of the base class: HOTTBOX's operators refuse operands of mixed classes."""
+    plain = hottbox.Tensor.__new__(hottbox.Tensor)
+    vars(plain).update(vars(tensor))
+    return plain

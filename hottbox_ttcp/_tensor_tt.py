@@ -1,0 +1,529 @@
+"""The tensor train."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _arguments as arguments
+from . import _distributed as distributed
+from . import _hottbox as hottbox
+from . import _interop as interop
+from . import _storage as storage
+from . import _text as text
+from ._arguments import RankLike
+from ._arrays import floating
+from ._cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
+from ._diagrams import draw_train, train_html
+from ._errors import warn_if_missed
+from ._modes import Metadata, ModeLike, ModesLike, common_metadata, named_modes
+from ._numerics import algebra, dense, selection
+from ._numerics.laying import plan_relayout, relayout
+from ._numerics.rounding import round_train
+from ._numerics.train import Train
+from ._numerics.types import Array, DType, Shape
+from ._operands import Operand, as_operand, matrix_and_name, pair
+from ._plan import ContractionPlan
+from ._product import product
+from ._tensor import Tensor
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_T = TypeVar("_T", bound="TensorTT")
+
+
+class TensorTT(hottbox.TensorTT):
+    """A tensor held as a train of small cores (Definition 7).
+
+    The cores may be stored in another order than the modes, much as an array has strides. Only
+    `layout`, `stored_cores`, `stored_rank` and `nbytes` show that order.
+
+    ``+``, ``-`` and ``*`` work elementwise with trains and scalars, ``/`` with scalars, and
+    ``z[...]`` is NumPy's basic indexing. None of them builds the dense tensor.
+
+    Parameters
+    ----------
+    core_values : list of numpy.ndarray
+        The cores, which are copied: 2-D at the ends and 3-D between. One 1-D core is a train of
+        order 1.
+    mode_names : list of str, optional
+        A name for each mode; by default ``mode-0``, ``mode-1``, ...
+
+    Examples
+    --------
+    >>> x = TensorTT.random((1000,) * 5, rank=5, seed=0)
+    >>> z = x.contract(x, 0, 0)
+    >>> z.size == 10**24, z.stored_rank
+    (True, (5, 5, 5, 5, 5, 5, 5))
+    """
+
+    __array_ufunc__ = None  # NumPy then leaves its operators to ours, and builds nothing dense
+    __hash__ = None  # type: ignore[assignment]
+
+    _train: Train
+    _meta: Metadata  # superseded by `_modes` once that exists, because users may change it
+
+    # Making a train
+
+    def __init__(self, core_values: list[Array], mode_names: list[str] | None = None) -> None:
+        self._adopt(train_from_hottbox_cores(core_values), mode_names)
+
+    @classmethod
+    def from_cores(
+        cls: type[_T], cores: Sequence[ArrayLike], mode_names: list[str] | None = None
+    ) -> _T:
+        """A train from 3-D cores (left rank, size, right rank) whose outer ranks are 1."""
+        return cls.__new__(cls)._adopt(train_from_cores(cores), mode_names)
+
+    @classmethod
+    def random(cls: type[_T], shape: Sequence[int], rank: RankLike, seed: Any = None) -> _T:
+        """A train of Gaussian cores, scaled to a Frobenius norm of 1.
+
+        Parameters
+        ----------
+        shape : sequence of int
+            The size of each mode.
+        rank : int or sequence of int
+            The rank of every bond, or of each.
+        seed : optional
+            Anything that ``numpy.random.default_rng`` takes.
+        """
+        if not (sizes := arguments.positive_integers(shape, "shape")):
+            raise ValueError("shape is empty, but a train needs at least one mode.")
+        ranks = arguments.parse_ranks(rank, len(sizes))
+        train = algebra.random_train(sizes, ranks, np.random.default_rng(seed))
+        return cls.__new__(cls)._adopt(train, None)
+
+    @classmethod
+    def convert(cls: type[_T], obj: Any) -> _T:
+        """A train from another factorised tensor, with no dense step.
+
+        Parameters
+        ----------
+        obj
+            A HOTTBOX ``TensorTT``, ``TensorCPD`` or ``TensorTKD``; a TensorLy TT, CP or Tucker
+            tensor; a list of 3-D cores, as in teneva; or an open-boundary quimb MPS.
+        """
+        if isinstance(obj, list | tuple):
+            return cls.from_cores(obj)
+        if not interop.is_factorised(obj):
+            raise TypeError(
+                f"Cannot convert a {type(obj).__name__}: expected a TT, CP or Tucker tensor of "
+                "HOTTBOX or TensorLy, a list of 3-D cores or a quimb MPS. For dense data use TTSVD."
+            )
+        operand = as_operand(obj)
+        return cls._wrap(operand.data, operand.meta)
+
+    def copy(self: _T) -> _T:
+        """An independent copy. It costs little, as the read-only cores are shared."""
+        twin = self._wrap(self._train, self._metadata())
+        if "_modes" in vars(self):
+            twin.set_mode_names(dict(enumerate(self.mode_names)))
+        return twin
+
+    # What it is
+
+    @property
+    def shape(self) -> Shape:
+        """The size of each mode."""
+        return self._train.shape
+
+    @property
+    def ft_shape(self) -> Shape:
+        """HOTTBOX's name for `shape`."""
+        return (*self.shape,)  # HOTTBOX's tests pin a new tuple on each call
+
+    @property
+    def order(self) -> int:
+        """The number of modes."""
+        return self._train.order
+
+    @property
+    def size(self) -> int:
+        """The number of entries of the dense tensor, exactly."""
+        return math.prod(self.shape)
+
+    @property
+    def dtype(self) -> DType:
+        """float32, float64, complex64 or complex128."""
+        return self._train.dtype
+
+    @property
+    def mode_names(self) -> list[str]:
+        """The name of each mode."""
+        return super().mode_names if "_modes" in vars(self) else self._meta.shown_names()
+
+    @property
+    def frob_norm(self) -> float:
+        """The Frobenius norm, right whenever a float can hold it."""
+        return self._train.norm
+
+    @property
+    def error_bound(self) -> float:
+        """A bound on the absolute Frobenius distance to the exact result on the original data.
+
+        It covers all truncation so far, but not floating-point rounding.
+        """
+        return self._train.error_bound
+
+    @property
+    def rank(self) -> Shape:
+        """The ranks of `cores`, found from shapes alone."""
+        if self.layout == (in_order := tuple(range(self.order))):
+            return self.stored_rank
+        return plan_relayout(self._train, in_order).ranks
+
+    @property
+    def cores(self) -> list[Tensor]:
+        """Copies of the cores in HOTTBOX's form: core i carries mode i, and the ends are 2-D.
+
+        Where the stored order differs, they are laid out on first use and can be much larger.
+        """
+        return [Tensor(core) for core in self._core_values]
+
+    def core(self, i: int) -> Tensor:
+        """``cores[i]``."""
+        if abs(i) >= self.order:
+            raise IndexError(f"Core {i} is out of range for a train of order {self.order}.")
+        return Tensor(self._core_values[i])
+
+    @property
+    def layout(self) -> Shape:
+        """The mode that each stored core carries."""
+        return self._train.layout
+
+    @property
+    def stored_cores(self) -> tuple[Array, ...]:
+        """The cores as stored: read-only arrays with axes (left rank, size, right rank)."""
+        views = tuple(core.view() for core in self._train.cores)
+        for view in views:
+            view.setflags(write=False)
+        return views
+
+    @property
+    def stored_rank(self) -> Shape:
+        """The ranks between the stored cores."""
+        return self._train.ranks
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes of the stored cores."""
+        return self._train.nbytes
+
+    def copy_modes(self: _T, tensor: Any) -> _T:
+        """Take the mode names and index labels of another tensor of the same order."""
+        named_modes([mode.name for mode in tensor.modes], self.order)
+        return super().copy_modes(tensor)
+
+    # Contraction
+
+    def contract(
+        self,
+        other: Any,
+        mode: ModesLike,
+        other_mode: ModesLike,
+        *,
+        eps: float | None = None,
+        rank: RankLike | None = None,
+    ) -> "TensorTT | np.number":
+        """The tensor-train contraction product: ``numpy.tensordot``, as a train.
+
+        Parameters
+        ----------
+        other : TensorTT, Tensor or array_like
+            The second operand. A dense one is decomposed first.
+        mode, other_mode : int, str or sequence of them
+            The modes of this train and of `other` that are summed over, in pairs.
+        eps : float, optional
+            The relative Frobenius error allowed in the result.
+        rank : int or sequence of int, optional
+            A cap for every stored bond of the result, or for each. It wins over `eps`.
+
+        Returns
+        -------
+        TensorTT or scalar
+            This train's other modes, then those of `other`; a scalar if none is left.
+
+        Examples
+        --------
+        >>> x = TensorTT.random((30, 40, 50), rank=4, seed=0)
+        >>> y = TensorTT.random((50, 30, 60, 70), rank=3, seed=1)
+        >>> x.contract(y, [0, 2], [1, 0]).shape
+        (40, 60, 70)
+        """
+        return contract_operands(self._operand(), as_operand(other), mode, other_mode, eps, rank)
+
+    def plan(self, other: Any, mode: ModesLike, other_mode: ModesLike) -> ContractionPlan:
+        """What the exact `contract` would do, from shapes alone.
+
+        A dense `other` is decomposed, since that is what gives it ranks.
+        """
+        return ContractionPlan(pair(self._operand(), as_operand(other), mode, other_mode))
+
+    def inner(self, other: Any) -> np.number:
+        """The inner product, with this train conjugated, as ``numpy.vdot`` gives it."""
+        first, second = self.conj()._operand(), as_operand(other)
+        common_metadata([first.meta, second.meta], [self.shape, second.data.shape])
+        return contract_operands(first, second, range(self.order), range(self.order), None, None)
+
+    def mode_n_product(
+        self: _T, matrix: Any, mode: ModeLike, new_name: str | None = None, inplace: bool = True
+    ) -> _T:
+        """Multiply one mode by a matrix, as `Tensor.mode_n_product` does; it stays a train."""
+        mode = self._metadata().find(mode)
+        values, name = matrix_and_name(matrix, new_name, self.shape[mode], mode)
+        train = algebra.mode_product(self._train, floating(values, "The matrix"), mode)
+        result = self if inplace else self.copy()
+        modes = list(result.modes)
+        modes[mode] = hottbox.Mode(modes[mode].name if name is None else name)
+        result.__dict__.update(_train=train, _modes=modes)  # one step, which nothing can interrupt
+        return result
+
+    # The same tensor in another form
+
+    def round(self, eps: float | None = None, rank: RankLike | None = None) -> "TensorTT":
+        """Recompress to the lowest ranks that Algorithm 1 finds.
+
+        Parameters
+        ----------
+        eps : float, optional
+            The relative Frobenius error allowed; by default, rounding level.
+        rank : int or sequence of int, optional
+            A cap for every stored bond, or for each. It wins over `eps`.
+
+        Examples
+        --------
+        >>> x = TensorTT.random((10, 10, 10), rank=3, seed=0)
+        >>> (x + x).rank, (x + x).round().rank
+        ((6, 6), (3, 3))
+        """
+        target = arguments.parse_target(eps, rank, self.order)
+        rounded = round_train(self._train, target)
+        warn_if_missed(target, rounded.train, rounded.relative_error)
+        error = self.error_bound + rounded.train.error_bound
+        return self._alike(replace(rounded.train, error=error))
+
+    def transpose(self, order: ModesLike | None = None) -> "TensorTT":
+        """A train whose mode k is this one's mode ``order[k]``; by default, reversed. Free."""
+        meta = self._metadata()
+        modes = meta.transposition(order)
+        return TensorTT._wrap(algebra.transpose(self._train, modes), meta.take(modes))
+
+    def relayout(self, layout: ModesLike | None = None) -> "TensorTT":
+        """The same tensor, exactly, stored in the order `layout`; by default, the modes' own."""
+        wanted = range(self.order) if layout is None else layout
+        return self._alike(relayout(self._train, self._metadata().permutation(wanted, "layout")))
+
+    def astype(self, dtype: DTypeLike) -> "TensorTT":
+        """The train in another floating type. What narrowing loses joins `error_bound`."""
+        return self._alike(algebra.cast(self._train, arguments.parse_dtype(dtype, self.dtype)))
+
+    # Algebra
+
+    def conj(self) -> "TensorTT":
+        """The complex conjugate."""
+        return self._alike(algebra.conjugate(self._train))
+
+    def sum(self, mode: ModesLike | None = None) -> "TensorTT | np.number":
+        """The sum over one mode or several, as a train; by default over all, as a scalar."""
+        meta = self._metadata()
+        modes = meta.find_all(range(self.order) if mode is None else mode)
+        return _result(selection.sum_over(self._train, modes), meta.without(modes))
+
+    def __add__(self, other: Any) -> "TensorTT":
+        x, y, meta = self._elementwise(other)
+        return TensorTT._wrap(algebra.add([x, y]), meta)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> "TensorTT":
+        x, y, meta = self._elementwise(other)
+        return TensorTT._wrap(algebra.add([x, algebra.scale(y, -1, y.dtype)]), meta)
+
+    def __rsub__(self, other: Any) -> "TensorTT":
+        return -self + other
+
+    def __neg__(self) -> "TensorTT":
+        return self * -1
+
+    def __pos__(self) -> "TensorTT":
+        return self.copy()
+
+    def __mul__(self, other: Any) -> "TensorTT":
+        if scalar := arguments.parse_scalar(other, self.dtype):
+            return self._alike(algebra.scale(self._train, *scalar))
+        x, y, meta = self._elementwise(other)
+        return TensorTT._wrap(algebra.multiply(x, y), meta)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> "TensorTT":
+        if not (scalar := arguments.parse_scalar(other, self.dtype)):
+            raise TypeError(f"A train can be divided by a scalar only, got {type(other).__name__}.")
+        if scalar[0] == 0:
+            raise ZeroDivisionError("Cannot divide a train by zero.")
+        return self._alike(algebra.scale(self._train, *scalar, divide=True))
+
+    def __eq__(self, other: object) -> bool:
+        """HOTTBOX's meaning: equal modes and close cores. For values, use the norm of ``x - y``."""
+        if not isinstance(other, hottbox.TensorTT) or self.modes != other.modes:
+            return False
+        try:
+            twin = TensorTT.convert(other)
+        except (TypeError, ValueError):  # HOTTBOX's cores may hold what ours cannot
+            return False
+        if (self.shape, self.rank) != (twin.shape, twin.rank):
+            return False
+        x, y = self._train, twin._train
+        if (x.layout, x.ranks) != (y.layout, y.ranks):
+            x, y = self.relayout()._train, twin.relayout()._train
+        return all(map(np.allclose, x.cores, y.cores))
+
+    # Values
+
+    def __getitem__(self, key: Any) -> "TensorTT | np.number":
+        keys = arguments.parse_key(key, self.shape)
+        return _result(selection.select(self._train, keys), self._metadata().indexed(keys))
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError("A train is not iterable. Index it, as in z[0], or use entries.")
+
+    def entries(self, indices: ArrayLike) -> Array:
+        """The values at the rows of a (k, order) array of indices.
+
+        Examples
+        --------
+        >>> x = TensorTT([np.array([[1.0], [2.0]]), np.array([[10.0, 100.0]])])
+        >>> x.entries([[0, 0], [1, -1]])
+        array([ 10., 200.])
+        """
+        return dense.entries(self._train, arguments.parse_indices(indices, self.shape))
+
+    def reconstruct(self, keep_meta: int = 0) -> Tensor:
+        """The dense tensor: with mode names if `keep_meta` is 1, and labels too if it is 2."""
+        return Tensor._wrap(dense.to_dense(self._train), self._metadata().kept(keep_meta))
+
+    def unfold(self, mode: ModeLike, rtype: str = "T") -> Tensor:
+        """The dense mode-n unfolding, as `Tensor.unfold` gives it."""
+        mode = self._metadata().find(mode)
+        return self.reconstruct(keep_meta=2).unfold(mode, rtype)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("A train has no dense array to share; building one is a copy.")
+        return np.asarray(dense.to_dense(self._train), dtype)
+
+    # Display
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the train as stored, on `ax` or a new figure, and return the axes."""
+        return draw_train(self._train, self.mode_names, ax)
+
+    def __str__(self) -> str:
+        return (
+            f"Tensor train of shape {text.abbreviated(self.shape)} with "
+            f"tt-rank={text.abbreviated(self.rank)}.\n"
+            f"Its modes are {text.abbreviated(self.mode_names)}.\n"
+            f"It takes {text.storage(self._train)}; its error bound is {self.error_bound:.3g}."
+        )
+
+    def _repr_html_(self) -> str | None:
+        return train_html(self._train, self.mode_names)
+
+    # Files and other libraries
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write one ``.npz`` file at exactly `path`. A failed save leaves an old file whole."""
+        storage.save(path, self._train, self.modes)
+
+    def to_hottbox(self) -> hottbox.TensorTT:
+        """A plain HOTTBOX train, with the mode names and index labels."""
+        if self.order == 1:
+            raise ValueError("HOTTBOX has no train of order 1. Use reconstruct instead.")
+        return hottbox.TensorTT(self._core_values).copy_modes(self._alike(self._train))
+
+    def to_tensorly(self) -> Any:
+        """A TensorLy ``TTTensor``, in mode order."""
+        return interop.to_tensorly(self.relayout()._train)
+
+    def to_quimb(self) -> Any:
+        """A quimb ``MatrixProductState`` whose site k carries mode k."""
+        return interop.to_quimb(self.relayout()._train)
+
+    def to_dask(self, chunks: Any = "auto") -> Any:
+        """A lazy dense Dask array, each block of which is built from slices of the cores."""
+        return distributed.to_dask(self._train, chunks)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Without caches, and without the operands that a pending error bound holds on to.
+        train = Train(self._train.cores, self.layout, self.error_bound)
+        return {**vars(self), "_train": train, "_in_order": None}
+
+    def __copy__(self: _T) -> _T:
+        return self.copy()
+
+    # Internals
+
+    _in_order: tuple[Train, Train] | None = None  # a train, and its cores laid out in mode order
+
+    @classmethod
+    def _wrap(cls: type[_T], train: Train, meta: Metadata) -> _T:
+        result = cls.__new__(cls)
+        result._train, result._meta = train, meta
+        return result
+
+    def _adopt(self: _T, train: Train, mode_names: list[str] | None) -> _T:
+        self._train, self._meta = train, Metadata.default(train.order)
+        if mode_names is not None:
+            self._modes = named_modes(mode_names, train.order)
+        return self
+
+    def _alike(self, train: Train) -> "TensorTT":
+        return TensorTT._wrap(train, self._metadata())
+
+    def _metadata(self) -> Metadata:
+        return Metadata.of_modes(self._modes) if "_modes" in vars(self) else self._meta
+
+    def _operand(self) -> Operand:
+        return Operand(self._train, self._metadata())
+
+    @cached_property
+    def _modes(self) -> list[hottbox.Mode]:
+        return self._meta.to_modes()
+
+    @property
+    def _core_values(self) -> list[Array]:
+        """HOTTBOX's own name for the cores in mode order."""
+        train, cached = self._train, self._in_order
+        if cached is None or cached[0] is not train:
+            cached = self._in_order = train, relayout(train, tuple(range(self.order)))
+        return hottbox_cores(cached[1].cores)
+
+    def _elementwise(self, other: Any) -> tuple[Train, Train, Metadata]:
+        """This train, the other operand as a train, and the modes of the result."""
+        if scalar := arguments.parse_scalar(other, self.dtype):
+            return self._train, algebra.constant(self._train, *scalar), self._metadata()
+        if not isinstance(other, hottbox.TensorTT):
+            raise TypeError(
+                f"A train combines with trains and scalars, got {type(other).__name__}. "
+                "Decompose dense data with TTSVD first."
+            )
+        x, y = self._operand(), as_operand(other)
+        return x.data, y.data, common_metadata([x.meta, y.meta], [self.shape, y.data.shape])
+
+
+def contract_operands(
+    x: Operand, y: Operand, mode: ModesLike, other_mode: ModesLike, eps: object, rank: object
+) -> Any:
+    pairing = pair(x, y, mode, other_mode)
+    target = arguments.parse_target(eps, rank, len(pairing.meta.names))
+    return _result(product(pairing, target), pairing.meta)
+
+
+def _result(value: Train | np.number, meta: Metadata) -> TensorTT | np.number:
+    return TensorTT._wrap(value, meta) if isinstance(value, Train) else value
