@@ -15,7 +15,15 @@ from ._numerics.projection import MapBlocks
 from ._numerics.scaling import ldexp, peak
 from ._numerics.train import Train
 from ._numerics.types import Array, Shape, as_double, double
-from ._numerics.unfolding import ADVICE, ArrayUnfolding, Index, Track, require_gram, untracked
+from ._numerics.unfolding import (
+    ADVICE,
+    ArrayUnfolding,
+    Index,
+    Track,
+    require_gram,
+    sample_size,
+    untracked,
+)
 from ._optional import is_instance, require
 from ._text import count
 
@@ -78,6 +86,18 @@ class DaskUnfolding:
 
     def unchanged(self) -> Any:
         return self.project(np.eye(self.rows), measure=False)[0]
+
+    def of_rest(self, rest: Any) -> "DaskUnfolding":
+        return DaskUnfolding(rest, 1, untracked)
+
+    def sample(self) -> Array | None:
+        """From the first block alone, which spares reading the others."""
+        block = self._array.blocks[(0,) * self._array.ndim]
+        if not sample_size(self.rows, block.size // self.rows):
+            return None
+        dask = require("dask", "A Dask array")
+        weight = math.sqrt(self._array.size / block.size)
+        return dask.delayed(_sample)(block, self.rows, weight).compute()
 
     def near_square(self) -> None:
         return None
@@ -145,8 +165,14 @@ def _gram(block: Array, transform: Array | None, rows: int) -> Array:
     return gram[(None,) * block.ndim]
 
 
+def _sample(block: Array, rows: int, weight: float) -> Array:
+    with np.errstate(all="ignore"):
+        return np.asarray(ArrayUnfolding(block, rows).sample()) * weight
+
+
 def _project(block: Array, basis: Array, measure: bool, lead: int) -> tuple[Array, float]:
-    rest, loss = ArrayUnfolding(block, len(basis)).project(basis, measure)
+    with np.errstate(all="ignore"):  # overflow and NaN show in the loss
+        rest, loss = ArrayUnfolding(block, len(basis)).project(basis, measure)
     return rest.reshape(-1, *block.shape[lead:]), loss
 
 

@@ -3,11 +3,13 @@
 A step needs whole columns of its unfolding, and so must join the chunks along the modes that it
 splits off. It takes those modes from whichever end of the train makes that cheaper; the errors
 stay orthogonal either way. What a step leaves is kept on the workers, so only the first reads
-the input: twice, or three times for a tight `eps`.
+the input: once if a sample predicts the cores, and otherwise two to four times.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,9 @@ import numpy as np
 from ._distributed import DaskUnfolding, dask_ldexp, dask_peak
 from ._numerics import decomposition, memory
 from ._numerics.decomposition import Decomposition
-from ._numerics.scaling import finite_exponent, is_moderate
-from ._numerics.splitting import Split, split, split_by_gram
-from ._numerics.truncation import Target
+from ._numerics.scaling import energy, finite_exponent, is_moderate
+from ._numerics.splitting import Split, split, split_by_gram, split_by_sample
+from ._numerics.truncation import Rule, Target
 from ._numerics.types import Array, Shape, core_dtype, double
 from ._numerics.unfolding import ADVICE, Track
 
@@ -27,12 +29,18 @@ _TYPICAL_RANK = 16
 
 @dataclass(frozen=True)
 class _Step:
-    """The first pass of a step. From the right end, it sees the array mirrored."""
+    """The modes to split off next. From the right end, the array is seen mirrored."""
 
     is_mirrored: bool
-    shape: Shape  # of the rows: the bond, then the modes to split off
+    rank: int
+    sizes: Shape
     unfolding: DaskUnfolding
-    gram: Array
+
+    def facing(self, rule: Rule) -> Rule:
+        return replace(rule, caps=rule.caps[::-1]) if self.is_mirrored else rule
+
+    def by_gram(self, gram: Array, rule: Rule) -> Split:
+        return split_by_gram(self.unfolding, gram, self.rank, self.sizes, self.facing(rule))
 
 
 def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomposition:
@@ -40,26 +48,31 @@ def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomp
         return decomposition.decompose(_gather(array), layout, target)
     dtype = core_dtype(array.dtype)
     rest = array.transpose(layout)[None, ..., None]  # (left bond, modes still to do, right bond)
-    step, exponent = _begin_step(rest, track), 0
-    if not is_moderate(step.gram.trace().real, double(dtype)):
-        exponent = finite_exponent(dask_peak(rest))
-        step = _begin_step(dask_ldexp(rest, -exponent), track) if exponent else step
-    norm = math.sqrt(step.gram.trace().real)
-    rule = target.rule(norm, array.ndim - 1, dtype)
+    rule_for = partial(target.rule, bonds=array.ndim - 1, dtype=dtype)
+    step, exponent = _next_step(rest, track), 0
+    if sampled := _first_by_sample(step, rule_for):
+        found, norm = sampled
+    else:
+        gram = step.unfolding.gram()
+        if not is_moderate(gram.trace().real, gram.dtype) and (
+            exponent := finite_exponent(dask_peak(rest))
+        ):
+            step = _next_step(dask_ldexp(rest, -exponent), track)
+            gram = step.unfolding.gram()
+        norm = math.sqrt(gram.trace().real)
+        found = step.by_gram(gram, rule_for(norm))
 
-    left, right = Split.nothing(), Split.nothing()
+    rule, left, right = rule_for(norm), Split.nothing(), Split.nothing()
     while True:
-        caps = rule.caps[len(left.cores) : len(rule.caps) - len(right.cores)]
-        open_bonds = replace(rule, caps=caps[::-1] if step.is_mirrored else caps)
-        rank, *sizes = step.shape
-        found = split_by_gram(step.unfolding, step.gram, rank, sizes, open_bonds)
         if step.is_mirrored:
             right, rest = right.then(found), found.rest.T
         else:
             left, rest = left.then(found), found.rest
         if rest.ndim == 3 or rest.size <= math.prod(array.chunksize):
             break
-        step = _begin_step(rest, track)
+        step = _next_step(rest, track)
+        caps = rule.caps[len(left.cores) : len(rule.caps) - len(right.cores)]
+        found = step.by_gram(step.unfolding.gram(), replace(rule, caps=caps))
 
     rank, *sizes, last, bond = rest.shape
     left = left.then(split(_gather(rest), rank, sizes, rule.after(len(left.cores))))
@@ -75,7 +88,20 @@ def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomp
     )
 
 
-def _begin_step(rest: Any, track: Track) -> _Step:
+def _first_by_sample(step: _Step, rule_for: Callable[[float], Rule]) -> tuple[Split, float] | None:
+    """The first split and the data's norm in one pass, if a sample predicts them well enough."""
+    sample = step.unfolding.sample()
+    if sample is None or not is_moderate(energy(sample), sample.dtype):
+        return None
+    guess = step.facing(rule_for(math.sqrt(energy(sample))))
+    if not (found := split_by_sample(step.unfolding, sample, step.rank, step.sizes, guess)):
+        return None
+    norm = math.hypot(found.loss, *found.spectra[-1])
+    least_kept = min(values[-1] for values in found.spectra)
+    return (found, norm) if found.loss <= rule_for(norm).threshold < least_kept else None
+
+
+def _next_step(rest: Any, track: Track) -> _Step:
     options = [
         (_footprint(view, lead), is_mirrored, lead)
         for is_mirrored, view in enumerate((rest, rest.T))
@@ -85,7 +111,7 @@ def _begin_step(rest: Any, track: Track) -> _Step:
     _, is_mirrored, lead = min(options)
     view = rest.T if is_mirrored else rest
     unfolding = DaskUnfolding(view, lead, track)
-    return _Step(bool(is_mirrored), view.shape[:lead], unfolding, unfolding.gram())
+    return _Step(bool(is_mirrored), len(view), view.shape[1:lead], unfolding)
 
 
 def _footprint(view: Any, lead: int) -> float:

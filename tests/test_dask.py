@@ -98,6 +98,31 @@ def test_the_input_is_read_a_few_times_and_never_gathered(chunks, eps, passes):
     assert usage.peak < 0.6 * lazy.nbytes
 
 
+@pytest.mark.parametrize(
+    ("rest", "passes"),
+    [
+        (lambda x: x, 1),
+        (lambda x: np.flip(x), 3),
+        (lambda x: x * 1e5, 3),
+        (lambda x: x * 1e200, 5),
+    ],
+)
+def test_a_large_block_predicts_the_cores_or_is_overruled(rest, passes):
+    first = low_rank((64, 128, 128), 3) + 1e-2 * low_rank((64, 128, 128), 1, seed=3)
+    faint = low_rank((64, 128, 128), 3) if passes > 1 else first
+    blocks, reads = [first, rest(faint)], []
+
+    def read(block_id=None):
+        reads.append(block_id)
+        return blocks[block_id[1]]
+
+    lazy = da.map_blocks(read, chunks=((64,), (128, 128), (128,)), meta=np.empty((0,) * 3))
+    svd, x = TTSVD(eps=1e-4).fit(lazy), np.concatenate(blocks, axis=1)
+    assert svd.rank_ == TTSVD(eps=1e-4).fit(x).rank_
+    assert_close(np.asarray(svd.tt_) / np.abs(x).max(), x / np.abs(x).max(), 1e-4)
+    assert reads.count((0, 1, 0)) == passes
+
+
 def test_zarr_hdf5_and_xarray(tmp_path):
     h5py, _, xarray = map(pytest.importorskip, ["h5py", "zarr", "xarray"])
     z, x = train_and_dense((8, 9, 10), layout=(1, 2, 0))

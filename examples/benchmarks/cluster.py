@@ -15,9 +15,9 @@ from hottbox_ttcp import TTSVD, TensorTT
 
 EPS = 1e-6
 CASES = [
-    ((64, 128, 128, 102), (8, 128, 128, 17)),
-    ((64, 128, 128, 1024), (1, 128, 128, 256)),
-    ((64, 128, 128, 1024), (32, 32, 32, 128)),
+    ((102, 128, 128, 64), (4, 128, 128, 64)),
+    ((1024, 128, 128, 64), (4, 128, 128, 64)),
+    ((1024, 128, 128, 64), (128, 32, 32, 32)),
 ]
 
 
@@ -41,7 +41,7 @@ def watching(pids):
 
 def run(shape, chunks, folder):
     options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GiB"}
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     with LocalCluster(**options, **local) as cluster, Client(cluster) as client:
         truth = TensorTT.random(shape, 5, seed=0)
         truth.to_dask(chunks).to_zarr(folder)
@@ -52,6 +52,9 @@ def run(shape, chunks, folder):
             start = time.perf_counter()
             train = TTSVD(eps=EPS).fit_transform(data)
             seconds = time.perf_counter() - start
+        start = time.perf_counter()
+        data.sum().compute()
+        reading = time.perf_counter() - start
     error = (train - truth).frob_norm
     if error > EPS:
         raise SystemExit(f"hottbox_ttcp misses: {error:.0e}")
@@ -60,6 +63,7 @@ def run(shape, chunks, folder):
         f"{data.nbytes / 2**30:.1f} GiB",
         "x".join(map(str, chunks)),
         duration(seconds),
+        duration(reading),
         *memory,
         f"{error:.0e}",
     )
@@ -71,6 +75,7 @@ def main():
         "Zarr array",
         "Chunks",
         "Time",
+        "One read (`sum`)",
         "Peak per worker",
         "Peak of the client",
         "Error",

@@ -83,6 +83,33 @@ def split(
     return found
 
 
+def split_by_sample(
+    unfolding: Unfolding, sample: Array, rank: int, sizes: Sequence[int], rule: Rule
+) -> Split | None:
+    """Take the cores from a sample of the columns, if all the data then prove their ranks right."""
+    trial = _split_matrix(sample, rank, sizes, replace(rule, spectra=False))
+    cuts = zip(trial.spectra, trial.ranks, strict=True)
+    if (
+        trial.loss > rule.threshold / 2
+        or trial.ranks[-1] > min(unfolding.rows / 2, sample.shape[1] / 8)
+        or any(len(s) > r and s[r - 1] <= _CLEAR_GAP * s[r] for s, r in cuts)
+    ):
+        return None
+    basis = trial.basis()
+    rest, loss = unfolding.project(basis, measure=True)
+    if not loss <= rule.threshold:
+        return None  # the ranks are too low
+    kept = unfolding.of_rest(rest)
+    if not np.isfinite(gram := kept.gram()).all():
+        return None  # the sample gave no warning of the data's magnitude
+    factor = basis @ accurate_factor(gram, kept.gram)
+    check = _split_matrix(factor, rank, sizes, replace(rule, spectra=True))
+    if check.ranks != trial.ranks:
+        return None  # the ranks are too high
+    spectra = [s[:r] for s, r in zip(check.spectra, check.ranks, strict=True)]
+    return Split(trial.cores, rest, [loss], spectra)
+
+
 def split_by_gram(
     unfolding: Unfolding, gram: Array, rank: int, sizes: Sequence[int], rule: Rule
 ) -> Split:
@@ -139,7 +166,8 @@ def _step(array: Array, rank: int, sizes: Sequence[int], rule: Rule, track: Trac
 
     merged = _mergeable(array, rank, sizes, MOST_MERGED_ROWS)
     unfolding = ArrayUnfolding(array, rank * math.prod(merged), track)
-    if sampled := _split_by_sample(unfolding, rank, merged, rule):
+    sample = None if rule.fill_caps else unfolding.sample()
+    if sample is not None and (sampled := split_by_sample(unfolding, sample, rank, merged, rule)):
         return sampled
     merged = _mergeable(array, rank, sizes, _GRAM_ROWS)
     unfolding = ArrayUnfolding(array, rank * math.prod(merged), track)
@@ -157,33 +185,6 @@ def _tall_step(array: Array, rank: int, size: int, rule: Rule, track: Track) -> 
     core, weights = orthonormalise(long, None if found.gram is None else found.gram.conj())
     rest = (weights @ found.basis().T).reshape(-1, *trailing)
     return Split([core.reshape(rank, size, -1)], rest, found.losses, found.spectra)
-
-
-def _split_by_sample(
-    unfolding: ArrayUnfolding, rank: int, sizes: Sequence[int], rule: Rule
-) -> Split | None:
-    """Take the cores from a few columns, if all the data then prove their ranks right."""
-    sample = None if rule.fill_caps else unfolding.sample()
-    if sample is None:
-        return None
-    trial = _split_matrix(sample, rank, sizes, replace(rule, spectra=False))
-    cuts = zip(trial.spectra, trial.ranks, strict=True)
-    if (
-        trial.loss > rule.threshold / 2
-        or trial.ranks[-1] > min(unfolding.rows / 2, sample.shape[1] / 8)
-        or any(len(s) > r and s[r - 1] <= _CLEAR_GAP * s[r] for s, r in cuts)
-    ):
-        return None
-    basis = trial.basis()
-    rest, loss = unfolding.project(basis, measure=True)
-    if loss > rule.threshold:
-        return None  # the ranks are too low
-    kept = ArrayUnfolding(rest, len(rest))
-    check = _split_matrix(basis @ accurate_factor(kept.gram(), kept.gram), rank, sizes, rule)
-    if check.ranks != trial.ranks:
-        return None  # the ranks are too high
-    spectra = [s[:r] for s, r in zip(check.spectra, check.ranks, strict=True)]
-    return Split(trial.cores, rest, [loss], spectra)
 
 
 def _identity(

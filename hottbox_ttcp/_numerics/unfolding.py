@@ -41,6 +41,12 @@ class Unfolding(Protocol):
     def unchanged(self) -> Any:
         """What `project` would give for the identity; the row axes may stay apart."""
 
+    def of_rest(self, rest: Any) -> "Unfolding":
+        """The unfolding of what `project` gave."""
+
+    def sample(self) -> Array | None:
+        """A few columns, the same on every call, scaled to stand for all; None if `A` is small."""
+
     def near_square(self) -> Array | None:
         """`A` itself, if it is little larger than its Gram matrix."""
 
@@ -48,6 +54,12 @@ class Unfolding(Protocol):
 def leading_axes(shape: Shape, rows: int) -> int:
     """How many leading axes make up `rows`."""
     return next(k for k in range(len(shape) + 1) if math.prod(shape[:k]) == rows)
+
+
+def sample_size(rows: int, columns: int) -> int:
+    """How many columns to sample; 0 if that would save little."""
+    count = max(256, _SAMPLE // rows)
+    return count if rows * columns >= _WORTH_SAMPLING and columns >= 8 * count else 0
 
 
 def require_gram(rows: int) -> None:
@@ -118,10 +130,11 @@ class ArrayUnfolding:
             return None
         return as_double(self._array.reshape(self.rows, -1))
 
+    def of_rest(self, rest: Array) -> "ArrayUnfolding":
+        return ArrayUnfolding(rest, len(rest))
+
     def sample(self) -> Array | None:
-        """A few columns, the same on every call, scaled to stand for all; None if `A` is small."""
-        count = max(256, _SAMPLE // self.rows)
-        if self._array.size < _WORTH_SAMPLING or self.columns < 8 * count:
+        if not (count := sample_size(self.rows, self.columns)):
             return None
         picks = np.sort(np.random.default_rng(0).integers(self.columns, size=count))
         index: Any = (..., *np.unravel_index(picks, self._array.shape[self._lead :]))
