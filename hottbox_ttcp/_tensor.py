@@ -83,6 +83,8 @@ class Tensor(hottbox.Tensor):
             )
         first = _as_plain(self)
         first._data = widened(self.data, other.data)
+        if self.order == other.order == 0:  # HOTTBOX trips over the scalar that NumPy returns
+            return Tensor(np.asanyarray(first.data + other.data))
         total = first + _as_plain(other)
         return Tensor._wrap(total.data, tensor_metadata(total))
 

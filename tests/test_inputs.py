@@ -9,7 +9,15 @@ import scipy.sparse
 from hottbox_ttcp import TTSVD, AccuracyWarning, Tensor, TensorTT, stack, ttcp
 from hottbox_ttcp._numerics import splitting
 
-from .helpers import assert_close, gaussian, hilbert, low_rank, relative_error, train_and_dense
+from .helpers import (
+    assert_close,
+    gaussian,
+    hilbert,
+    low_rank,
+    plain_ttsvd,
+    relative_error,
+    train_and_dense,
+)
 
 
 class Wrapped:
@@ -159,6 +167,17 @@ def test_degenerate_data_has_rank_1(shape, options):
         assert svd.rank_ == svd.tt_.round().rank == (1, 1)
         assert svd.relative_error_ < 1e-13
         assert np.abs(np.asarray(svd.tt_) - x).max() < 1e-12
+
+
+@pytest.mark.parametrize("eps", [1e-3, 1e-12])
+def test_entries_spanning_the_whole_range_of_floats(eps):
+    i, j, k = np.indices((70, 60, 50)) / 2
+    x = np.exp(-((i - j) ** 2) / 9 - (i + k) ** 2)
+    train = TTSVD(eps=eps).fit_transform(x)
+    assert train.rank == plain_ttsvd(x, eps)[0]
+    assert_close(
+        train.contract(train, 1, 1, eps=eps)[:3, :3], np.tensordot(x[:3, :, :3], x, (1, 1)), 9 * eps
+    )
 
 
 @pytest.mark.parametrize("size", [16, 400])

@@ -58,6 +58,11 @@ def test_a_norm_out_of_range_leaves_the_entries_right():
     assert (ones / 1e300 / 1e300 / 1e300).sum() == pytest.approx(1e100)
 
 
+def test_a_sum_of_entries_near_the_largest_float():
+    z = TensorTT([np.full((4, 1), 1e308), np.full((1, 2), 1e-10)])
+    assert z.sum() == pytest.approx(8e298)
+
+
 def test_a_sum_too_large_for_its_type_says_so():
     z = TensorTT([np.array([1e308])])
     with pytest.raises(OverflowError, match="too large"):

@@ -94,6 +94,13 @@ def test_equality_works_across_classes_and_never_raises():
     assert all(Tensor(x) != other for other in (object(), None, 1, Tensor(x + 1)))
 
 
+def test_order_0():
+    x = Tensor(np.array(3.0))
+    assert (x + x).data == 6
+    assert x.contract(x.transpose(), [], []) == 9
+    assert np.array_equal(stack([x, x]), [3, 3])
+
+
 def test_asarray_is_the_data():
     x = Tensor(gaussian((2, 3)))
     assert np.asarray(x) is x.data

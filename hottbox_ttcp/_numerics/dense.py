@@ -54,22 +54,31 @@ def to_dense(train: Train) -> Array:
 def entries(train: Train, indices: Array) -> Array:
     """The values at the rows of `indices`, which must be in range."""
     step = max(1, _GATHERED // max(core.shape[0] * core.shape[2] for core in train.cores))
-    evaluate = _plain_entries if train.is_tame else _wide_range_entries
     values = np.empty(len(indices), train.dtype)
     for start in range(0, len(indices), step):
-        batch = indices[start : start + step]
-        values[start : start + step] = evaluate(train.cores, batch.T[list(train.layout)])
+        batch = indices[start : start + step].T[list(train.layout)]
+        try:
+            with np.errstate(all="raise"):
+                scaled, exponent = _plain_entries(train.cores, batch)
+        except FloatingPointError:
+            scaled, exponent = _wide_range_entries(train.cores, batch)
+        values[start : start + step] = ldexp(scaled, exponent).ravel()
     return values
 
 
-def _plain_entries(cores: Sequence[Array], indices: Array) -> Array:
+def _plain_entries(cores: Sequence[Array], indices: Array) -> tuple[Array, Array]:
+    """The values and their omitted exponents, which follow the drift along a long train."""
     vectors = np.ones((indices.shape[1], 1, 1), cores[0].dtype)
-    for core, index in zip(cores, indices, strict=True):
+    owed = np.zeros(vectors.shape, np.int64)
+    for k, (core, index) in enumerate(zip(cores, indices, strict=True), 1):
         vectors = vectors @ core.transpose(1, 0, 2)[index]
-    return vectors.ravel()
+        if k % 16 == 0:
+            drift = np.frexp(np.abs(vectors).max(axis=2, keepdims=True))[1]
+            vectors, owed = ldexp(vectors, -drift), owed + drift
+    return vectors, owed
 
 
-def _wide_range_entries(cores: Sequence[Array], indices: Array) -> Array:
+def _wide_range_entries(cores: Sequence[Array], indices: Array) -> tuple[Array, Array]:
     """As `_plain_entries`, with an exponent beside every partial product."""
     vectors = np.ones((indices.shape[1], 1, 1))
     owed = np.zeros(vectors.shape, np.int64)
@@ -81,7 +90,7 @@ def _wide_range_entries(cores: Sequence[Array], indices: Array) -> Array:
         scaled = ldexp(slices, np.where(is_zero(terms), terms, owed - largest))
         vectors = (vectors * scaled).sum(axis=1)[:, :, None]
         owed = largest.transpose(0, 2, 1)
-    return ldexp(vectors, owed).ravel()
+    return vectors, owed
 
 
 def _cheapest_cut(train: Train) -> tuple[int, int]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from .dense import entries
-from .scaling import normalised, spread, to_float
+from .scaling import ldexp, normalised, peak, spread, to_float
 from .train import Train, inverse, times
 from .types import Array
 
@@ -29,12 +29,13 @@ def select(train: Train, keys: Sequence[int | slice | None]) -> Train | np.numbe
 
 
 def sum_over(train: Train, modes: Collection[int]) -> Train | np.number:
-    tamed, exponent = train.tamed_for(train.cores[train.positions[mode]] for mode in modes)
-    cores = list(tamed)
+    cores, exponent = list(train.cores), 0
     for mode in modes:
-        core, shift = normalised(cores[train.positions[mode]])
+        core = cores[train.positions[mode]]
+        if peak(core) * core.shape[1] > float(np.finfo(train.dtype).max) / 2:
+            headroom = core.shape[1].bit_length() + 1
+            core, exponent = ldexp(core, -headroom), exponent + headroom
         cores[train.positions[mode]] = core.sum(axis=1, keepdims=True)
-        exponent += shift
     # By Cauchy-Schwarz a sum of n terms magnifies an error by at most sqrt(n).
     whole, part = divmod(sum(math.log2(train.shape[mode]) for mode in modes) / 2, 1)
     error = to_float(times(train.error_bound, 2**part), int(whole))

@@ -26,7 +26,7 @@ from .types import ROUNDOFF, Array, Shape, as_double
 from .unfolding import ADVICE, ArrayUnfolding, Track, Unfolding, leading_axes, untracked
 
 # Small modes are merged up to this many rows, so that the first pass already shrinks the data.
-MOST_MERGED_ROWS = 1024
+MOST_MERGED_ROWS = 512
 _GRAM_ROWS = 64  # fewer, because a Gram pass costs in proportion to the rows
 
 _CLEAR_GAP = 30  # the ratio of the last singular value kept to the first one dropped

@@ -17,7 +17,7 @@ Track: TypeAlias = Callable[[Sequence[Any], str], Iterable[Any]]
 
 ADVICE = "Ask for a larger eps or a smaller rank."
 
-_BLOCK = 2**18  # entries: a block and its residual stay in the processor's cache
+_BLOCK = 2**17  # entries: a block and its residual stay in the processor's cache
 _SAMPLE = 2**17  # entries
 _WORTH_SAMPLING = 2**20
 
