@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import dask.array as da
 import psutil
 from distributed import Client, LocalCluster
-from harness import duration, row, table
+from harness import check, duration, row, table
 
 from hottbox_ttcp import TTSVD, TensorTT
 
@@ -56,8 +56,7 @@ def run(shape, chunks, folder):
         data.sum().compute()
         reading = time.perf_counter() - start
     error = (train - truth).frob_norm
-    if error > EPS:
-        raise SystemExit(f"hottbox_ttcp misses: {error:.0e}")
+    check(error, EPS)
     memory = (f"{max(peaks) / 2**20:.0f} MiB" for peaks in (workers, own))
     row(
         f"{data.nbytes / 2**30:.1f} GiB",

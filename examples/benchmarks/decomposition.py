@@ -1,11 +1,13 @@
 """TT-SVD against the other libraries."""
 
+from functools import partial
+
 import numpy as np
 from harness import (
-    best_time,
-    measure,
-    ours,
+    check,
+    least_times,
     peak_memory,
+    race,
     ratio,
     relative_error,
     row,
@@ -57,23 +59,23 @@ def compare(name, x, eps):
         return relative_error(TensorTT.from_cores(cores), x)
 
     svd = TTSVD(eps=eps)
-    own = ours(lambda: svd.fit_transform(x).stored_cores, error_of, eps)
-    peers = [measure(lambda f=f: f(x, eps, svd.rank_), error_of, eps) for f in DECOMPOSERS.values()]
-    copies = ratio(own.seconds / best_time(lambda: x.copy("K"))[0])
+    calls = [partial(decomposer, x, eps, svd.fit(x).rank_) for decomposer in DECOMPOSERS.values()]
+    own, *peers = race(
+        lambda: svd.fit_transform(x).stored_cores, *calls, error_of=error_of, tolerance=eps
+    )
+    copies = ratio(own.seconds / least_times(lambda: x.copy("K"))[0])
     memory = f"{peak_memory(lambda: svd.fit(x)) / x.nbytes:.0%}"
     row(name, f"{eps:.0e}", own, speedup(own, peers), copies, memory, *peers)
 
 
 def first_modes(name, x, eps):
     """The same data in the same stored order, but with the first mode elsewhere in memory."""
-    times = []
+    calls = []
     for mode in range(x.ndim):
         moved = np.ascontiguousarray(np.moveaxis(x, 0, mode))
-        svd = TTSVD(eps=eps, first_mode=mode)
-        result = ours(
-            lambda s=svd, a=moved: s.fit_transform(a), lambda z, a=moved: relative_error(z, a), eps
-        )
-        times.append(result.seconds)
+        calls.append(partial(TTSVD(eps=eps, first_mode=mode).fit_transform, moved))
+        check(relative_error(calls[-1](), moved), eps)
+    times = least_times(*calls)
     row(name, int(np.argmax(times)), ratio(max(times) / times[0]))
 
 

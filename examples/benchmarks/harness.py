@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-PATIENCE = 4.0  # seconds per contestant, after which no further repeat starts
+TURNS = 7
+TURN = 0.15  # seconds, for which a turn repeats its call
+PATIENCE = 4.0  # seconds per contestant, after which it gets no further turn
 
 
 @dataclass
 class Result:
     seconds: float = np.inf
-    error: float = np.nan
     fault: str = ""
 
     def __str__(self):
@@ -28,33 +29,51 @@ def duration(seconds):
     return f"{seconds * 1e6:.3g} µs"
 
 
-def best_time(call):
-    """The least time of repeated calls, and the last value."""
-    time.sleep(0.2)  # lets the previous contestant's BLAS threads stop spinning
+def race(*calls, error_of=None, tolerance=0.0):
+    """A `Result` for each call: its least time, and any failure or missed tolerance.
+
+    The calls take turns, so that a slow spell of the machine hits them alike. The first is ours,
+    and must not fail.
+    """
+    results, spent = [Result() for _ in calls], [0.0] * len(calls)
+    for turn in range(TURNS):
+        for k, (call, result) in enumerate(zip(calls, results, strict=True)):
+            if spent[k] > PATIENCE or result.fault:
+                continue
+            try:
+                times, value = _take_turn(call)
+                if turn == 0 and error_of and not (error := error_of(value)) <= tolerance:
+                    result.fault = f"misses: {error:.0e}"
+            except MemoryError:
+                result.fault = "too large"
+            except Exception as fault:  # a peer's failure is a result too
+                result.fault = f"fails: {type(fault).__name__}"
+            else:
+                result.seconds = min(result.seconds, *times)
+                spent[k] += sum(times)
+    if results[0].fault:
+        raise SystemExit(f"hottbox_ttcp {results[0].fault}")
+    return results
+
+
+def least_times(*calls):
+    return [result.seconds for result in race(*calls)]
+
+
+def check(error, tolerance):
+    if not error <= tolerance:
+        raise SystemExit(f"hottbox_ttcp misses: {error:.0e}")
+
+
+def _take_turn(call):
+    time.sleep(0.15)  # lets the previous contestant's BLAS threads stop spinning
     times = []
-    while not times or (sum(times) < PATIENCE and (len(times) < 7 or sum(times) < 0.3)):
+    while sum(times) < TURN:
         value = None  # frees the last one before the clock starts
         start = time.perf_counter()
         value = call()
         times.append(time.perf_counter() - start)
-    return min(times), value
-
-
-def measure(call, error_of, tolerance):
-    """Time `call`, and mark it if it fails or its result misses the tolerance."""
-    try:
-        seconds, value = best_time(call)
-        error = error_of(value)
-    except Exception as fault:  # a peer's failure is a result too
-        return Result(fault=f"fails: {type(fault).__name__}")
-    return Result(seconds, error, "" if error <= tolerance else f"misses: {error:.0e}")
-
-
-def ours(call, error_of, tolerance):
-    result = measure(call, error_of, tolerance)
-    if result.fault:
-        raise SystemExit(f"hottbox_ttcp {result.fault}")
-    return result
+    return times, value
 
 
 def speedup(own, peers):

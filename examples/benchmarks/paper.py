@@ -1,18 +1,21 @@
 """Figure 4 of the paper."""
 
 import numpy as np
-from harness import best_time, duration, ours, ratio, relative_error, row, table
+from harness import check, duration, least_times, ratio, relative_error, row, table
 
 from hottbox_ttcp import TensorTT, ttcp
 
 
 def example_2(shape):
     x, y = np.random.default_rng(0).standard_normal((2, *shape))
-    dense, expected = best_time(lambda: np.tensordot(x, y, (0, 0)))
+    check(relative_error(ttcp(x, y, 0, 0), np.tensordot(x, y, (0, 0))), 1e-12)
     rest = range(1, x.ndim)
-    literal, _ = best_time(lambda: np.einsum(x, [0, *rest], y, [0, *(k + 9 for k in rest)]))
-    own = ours(lambda: ttcp(x, y, 0, 0), lambda z: relative_error(z, expected), 1e-12).seconds
-    whole, _ = best_time(lambda: ttcp(x, y, 0, 0).reconstruct())
+    own, whole, dense, literal = least_times(
+        lambda: ttcp(x, y, 0, 0),
+        lambda: ttcp(x, y, 0, 0).reconstruct(),
+        lambda: np.tensordot(x, y, (0, 0)),
+        lambda: np.einsum(x, [0, *rest], y, [0, *(k + x.ndim for k in rest)]),
+    )
     times = map(duration, (literal, dense, own))
     row(
         "x".join(map(str, shape)), *times, ratio(dense / own), duration(whole), ratio(dense / whole)
@@ -25,8 +28,8 @@ def counts(size, order, rank):
     dense = "too large"
     if plan.dense_flops <= 10**9:
         a, b = np.asarray(x), np.asarray(y)
-        dense = duration(best_time(lambda: np.tensordot(a, b, (0, 0)))[0])
-    own = duration(best_time(lambda: x.contract(y, 0, 0))[0])
+        dense = duration(least_times(lambda: np.tensordot(a, b, (0, 0)))[0])
+    own = duration(least_times(lambda: x.contract(y, 0, 0))[0])
     row(
         size,
         order,

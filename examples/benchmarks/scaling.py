@@ -1,8 +1,11 @@
 """How time and memory grow when the job is ten times as large."""
 
+from functools import partial
+from operator import truediv
+
 import numpy as np
 from decomposition import low_rank
-from harness import best_time, peak_memory, ratio, row, table
+from harness import least_times, peak_memory, ratio, row, table
 
 from hottbox_ttcp import TTSVD, TensorTT
 
@@ -19,8 +22,8 @@ OPERATIONS = {
 
 
 def growth(call, small, large):
-    time = best_time(lambda: call(large))[0] / best_time(lambda: call(small))[0]
-    return ratio(time), ratio(peak_memory(lambda: call(large)) / peak_memory(lambda: call(small)))
+    calls = partial(call, large), partial(call, small)
+    return [ratio(truediv(*costs)) for costs in (least_times(*calls), map(peak_memory, calls))]
 
 
 def main():
