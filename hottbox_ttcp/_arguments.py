@@ -11,8 +11,8 @@ import numpy as np
 
 from ._arrays import unmasked
 from ._errors import BadIndexError
+from ._numerics.dtypes import Array, DType, Shape, core_dtype
 from ._numerics.truncation import Target
-from ._numerics.types import Array, DType, Shape, core_dtype
 
 RankLike: TypeAlias = int | Sequence[int] | Array
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ._numerics import memory
+from ._numerics.dtypes import Array, core_dtype
 from ._numerics.scaling import require_finite
-from ._numerics.types import Array, core_dtype
 from ._optional import is_instance
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ._arrays import floating, numeric
 from ._hottbox import TensorTopologyError
+from ._numerics.dtypes import Array
 from ._numerics.train import Train
-from ._numerics.types import Array
 
 
 def checked_cores(cores: Any) -> list[Array]:

@@ -11,10 +11,10 @@ import numpy as np
 from ._arrays import numeric, require_numbers
 from ._numerics import memory
 from ._numerics.dense import require_dimensions, to_dense
+from ._numerics.dtypes import Array, Shape, as_double, double
 from ._numerics.projection import MapBlocks
 from ._numerics.scaling import ldexp, peak
 from ._numerics.train import Train
-from ._numerics.types import Array, Shape, as_double, double
 from ._numerics.unfolding import (
     ADVICE,
     ArrayUnfolding,

@@ -10,9 +10,9 @@ from ._arrays import floating
 from ._cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
 from ._modes import Metadata, named_modes
 from ._numerics.conversion import from_cp, from_tucker
+from ._numerics.dtypes import Array
 from ._numerics.scaling import spread
 from ._numerics.train import Train
-from ._numerics.types import Array
 from ._optional import is_instance, require
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from ._arguments import is_integer, is_sequence
 from ._errors import BadModeError
 from ._hottbox import Mode, ModeError, TensorModeError, TensorShapeError
-from ._numerics.types import Array, Shape
+from ._numerics.dtypes import Array, Shape
 from ._text import abbreviated
 
 ModeLike: TypeAlias = int | str

@@ -13,9 +13,9 @@ from ._arrays import numeric
 from ._errors import BadModeError, MatrixShapeError
 from ._modes import Metadata, ModesLike, require_pair
 from ._numerics import decomposition, projection
+from ._numerics.dtypes import Array, Shape
 from ._numerics.train import Train
 from ._numerics.truncation import Target
-from ._numerics.types import Array, Shape
 from ._numerics.unfolding import Track, untracked
 from ._optional import is_instance
 

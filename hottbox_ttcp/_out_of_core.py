@@ -17,10 +17,10 @@ import numpy as np
 from ._distributed import DaskUnfolding, dask_ldexp, dask_peak
 from ._numerics import decomposition, memory
 from ._numerics.decomposition import Decomposition
+from ._numerics.dtypes import Array, Shape, core_dtype, double
 from ._numerics.scaling import energy, finite_exponent, is_moderate
 from ._numerics.splitting import Split, split, split_by_gram, split_by_sample
 from ._numerics.truncation import Rule, Target
-from ._numerics.types import Array, Shape, core_dtype, double
 from ._numerics.unfolding import ADVICE, Track
 
 _ENOUGH_ROWS = 128  # for one step to shrink data of a typical rank many times over

@@ -7,8 +7,8 @@ import numpy as np
 
 from ._diagrams import draw_contraction
 from ._numerics.contraction import plan_contraction
+from ._numerics.dtypes import Shape
 from ._numerics.memory import format_bytes
-from ._numerics.types import Shape
 from ._operands import Pairing
 from ._product import as_trains
 from ._text import abbreviated, count

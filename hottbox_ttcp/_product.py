@@ -7,10 +7,10 @@ import numpy as np
 
 from ._errors import warn_if_missed
 from ._numerics.contraction import contract, contract_fully, contract_rounded, contraction_gain
+from ._numerics.dtypes import Shape
 from ._numerics.network import other_modes
 from ._numerics.train import Train, product_error
 from ._numerics.truncation import Target, resolution
-from ._numerics.types import Shape
 from ._operands import Operand, Pairing, decompose
 
 _FIRST_SHARE = 1 / 16  # of eps, for each dense operand; enough where little cancels

@@ -19,8 +19,8 @@ from ._cores import checked_cores
 from ._hottbox import Mode, ModeError
 from ._modes import named_modes
 from ._numerics import memory
+from ._numerics.dtypes import Array
 from ._numerics.train import Train
-from ._numerics.types import Array
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -11,10 +11,10 @@ from ._arrays import floating, numeric, unmasked, widened
 from ._diagrams import draw_tensor
 from ._modes import Metadata, ModeLike, ModesLike
 from ._numerics.dense import require_dense, to_dense
+from ._numerics.dtypes import Array, core_dtype
 from ._numerics.scaling import frobenius
 from ._numerics.train import Train
 from ._numerics.truncation import Target
-from ._numerics.types import Array, core_dtype
 from ._operands import as_operand, matrix_and_name, pair, require_folded, tensor_metadata
 from ._product import product
 

@@ -22,10 +22,10 @@ from ._diagrams import draw_train, train_html
 from ._errors import warn_if_missed
 from ._modes import Metadata, ModeLike, ModesLike, common_metadata, named_modes
 from ._numerics import algebra, dense, selection
+from ._numerics.dtypes import Array, DType, Shape
 from ._numerics.laying import plan_relayout, relayout
 from ._numerics.rounding import round_train
 from ._numerics.train import Train
-from ._numerics.types import Array, DType, Shape
 from ._operands import Operand, as_operand, matrix_and_name, pair
 from ._plan import ContractionPlan
 from ._product import product

@@ -21,9 +21,9 @@ from ._diagrams import plot_spectra
 from ._errors import NotFittedError, warn_if_missed
 from ._modes import Metadata, ModeLike, require_pair
 from ._numerics.decomposition import Decomposition
+from ._numerics.dtypes import Array, Shape
 from ._numerics.network import other_modes
 from ._numerics.truncation import Target
-from ._numerics.types import Array, Shape
 from ._operands import Operand, as_dense_operand, decompose, project
 from ._progress import tracker
 from ._tensor import Tensor

@@ -247,3 +247,13 @@ def test_importing_loads_nothing_optional():
     code = "import sys, hottbox_ttcp; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-W", "error", "-c", code], text=True).split()
     assert not {"sklearn", "matplotlib", "dask", "tqdm", "xarray", "pandas"} & set(loaded)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_the_error_is_exact_when_a_tall_step_is_sampled_and_a_later_one_truncates(dtype):
+    x = low_rank((3000, 20, 25), (8, 3), dtype=dtype)
+    weights = np.linalg.svd(x.reshape(3000, -1), full_matrices=False)[0][:, :8] * 3000**0.5
+    x += 2e-3 * np.tensordot(weights, gaussian((8, 20, 25), 2), 1) + 2e-3 * gaussian(x.shape, 3)
+    train = TTSVD(eps=1e-2).fit_transform(np.asfortranarray(x))
+    assert train.rank == (8, 3)
+    assert train.error_bound == pytest.approx(distance(train, x), 1e-9)

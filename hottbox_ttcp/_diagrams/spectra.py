@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.types import Array
+from .._numerics.dtypes import Array
 from .._optional import require
 from .canvas import new_axes
 

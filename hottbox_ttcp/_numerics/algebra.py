@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import memory
+from .dtypes import Array, DType, Shape, as_double
 from .environment import environments
 from .laying import plan_relayout, relayout
 from .linalg import svd
 from .scaling import normalised, spread, to_float
 from .train import Train, inverse, product_error, times
-from .types import Array, DType, Shape, as_double
 
 _ADVICE = "Lower the operands' ranks with round first."
 

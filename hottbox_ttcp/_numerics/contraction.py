@@ -3,6 +3,7 @@
 import numpy as np
 
 from . import memory
+from .dtypes import Array, Shape, double
 from .environment import environments, workspace
 from .laying import build_cores, lay
 from .network import Network
@@ -10,10 +11,9 @@ from .ordering import cheapest_line
 from .planning import Plan, plan_line
 from .rounding import Rounded, round_sites
 from .scaling import ldexp, to_float
-from .site import Site
+from .sites import Site
 from .train import ProductError, Train, product_error
 from .truncation import Target
-from .types import Array, Shape, double
 
 _WHAT = "This contraction"
 _ADVICE = (

@@ -7,11 +7,11 @@ import numpy as np
 from . import memory
 from .algebra import mode_product
 from .decomposition import decompose
+from .dtypes import Array, as_double
 from .linalg import orthonormalise
 from .scaling import normalised, spread
 from .train import Train
 from .truncation import Target
-from .types import Array, as_double
 
 
 def from_cp(weights: Array, factors: Sequence[Array]) -> Train:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import memory
+from .dtypes import Array, DType, Shape, as_double, core_dtype, double
 from .scaling import energy, finite_exponent, is_moderate, ldexp, peak, spread, to_float
 from .splitting import MOST_MERGED_ROWS, split
 from .train import Train
 from .truncation import Target
-from .types import Array, DType, Shape, as_double, core_dtype, double
 from .unfolding import Track, tiles, untracked
 
 

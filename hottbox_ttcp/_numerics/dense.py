@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import memory
+from .dtypes import Array, Shape, as_double
 from .scaling import exponents, is_zero, ldexp, normalised
 from .train import Train
-from .types import Array, Shape, as_double
 
 _MAX_DIMENSIONS = 32 if np.__version__.startswith("1.") else 64
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .dtypes import Array
 from .linalg import SMALL, accurate_factor, gram_of, householder_factor
 from .scaling import energy, is_moderate
-from .site import Site
-from .types import Array
+from .sites import Site
 
 _SLAB = 2**21  # the most entries of an inflated core that exist at one time
 

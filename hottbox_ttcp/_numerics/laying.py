@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import memory
+from .dtypes import Array, DType, Shape
 from .network import Network
 from .planning import Plan, Slot, plan_line
 from .scaling import normalised, spread
-from .site import Site
+from .sites import Site
 from .train import Train
-from .types import Array, DType, Shape
 
 _MODE = -1  # stands for a site's own mode among its edges
 

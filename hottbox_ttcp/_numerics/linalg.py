@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from .types import ROUNDOFF, Array
+from .dtypes import ROUNDOFF, Array
 
 SMALL = 2**14  # up to this many entries, one LAPACK call beats any sequence of products
 

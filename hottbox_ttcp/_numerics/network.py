@@ -5,8 +5,8 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .dtypes import Shape
 from .train import Train, inverse
-from .types import Shape
 
 
 @dataclass(frozen=True)

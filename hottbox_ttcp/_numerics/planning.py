@@ -9,8 +9,8 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .dtypes import Shape
 from .network import Merge, Network, merge_order
-from .types import Shape
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .dense import to_dense
+from .dtypes import Array, DType, as_double, core_dtype, double
 from .linalg import adjoint, orthonormalise
 from .scaling import frobenius, ldexp, normalised, require_finite, spread
 from .train import Train
-from .types import Array, DType, as_double, core_dtype, double
 from .unfolding import Index, Track, tiles
 
 # Calls a function on each block of the data and its place, and lists the results.

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from . import memory
+from .dtypes import ROUNDOFF, Array, DType, Shape, double
 from .environment import environments, squared_lengths
 from .linalg import adjoint
 from .scaling import spread, to_float
-from .site import Site
+from .sites import Site
 from .splitting import split
 from .train import Train
 from .truncation import Target
-from .types import ROUNDOFF, Array, DType, Shape, double
 from .unfolding import ADVICE
 
 _CANCELLATION_NOISE = 4 * ROUNDOFF

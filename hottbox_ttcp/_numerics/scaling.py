@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .types import Array, DType, as_double
+from .dtypes import Array, DType, as_double
 
 _NOTHING = -(2**40)  # the exponent of zero: below any other, and safe to add to one
 

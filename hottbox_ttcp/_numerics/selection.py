@@ -6,9 +6,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from .dense import entries
+from .dtypes import Array
 from .scaling import ldexp, normalised, peak, spread, to_float
 from .train import Train, inverse, times
-from .types import Array
 
 
 def select(train: Train, keys: Sequence[int | slice | None]) -> Train | np.number:

@@ -20,10 +20,19 @@ from typing import Any
 import numpy as np
 
 from . import memory
+from .dtypes import ROUNDOFF, Array, Shape, as_double
 from .linalg import SMALL, accurate_factor, adjoint, exceeds, gram_svd, orthonormalise, svd
+from .scaling import energy
 from .truncation import Rule
-from .types import ROUNDOFF, Array, Shape, as_double
-from .unfolding import ADVICE, ArrayUnfolding, Track, Unfolding, leading_axes, untracked
+from .unfolding import (
+    ADVICE,
+    ArrayUnfolding,
+    Track,
+    Unfolding,
+    leading_axes,
+    sample_size,
+    untracked,
+)
 
 # Small modes are merged up to this many rows, so that the first pass already shrinks the data.
 MOST_MERGED_ROWS = 512
@@ -183,8 +192,14 @@ def _tall_step(array: Array, rank: int, size: int, rule: Rule, track: Track) -> 
     memory.require(2 * found.rest.size * found.cores[0].itemsize, "The decomposition", ADVICE)
     long = as_double(found.rest.reshape(-1, rank * size)).T
     core, weights = orthonormalise(long, None if found.gram is None else found.gram.conj())
-    rest = (weights @ found.basis().T).reshape(-1, *trailing)
-    return Split([core.reshape(rank, size, -1)], rest, found.losses, found.spectra)
+    rest, loss = weights @ found.basis().T, found.loss
+    if loss and sample_size(rest.shape[1], rank * size):
+        # A sampled basis leaves a residual that overlaps the core. Project anew to take that part
+        # back, or later losses would not be orthogonal to this one.
+        unfolding = ArrayUnfolding(transposed, rest.shape[1], track)
+        projected = unfolding.correlate(core.T.reshape(-1, *array.shape[:lead])).T
+        rest, loss = projected, math.sqrt(max(loss**2 - energy(projected - rest), 0))
+    return Split([core.reshape(rank, size, -1)], rest.reshape(-1, *trailing), [loss], found.spectra)
 
 
 def _identity(

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .dtypes import Array, DType, Shape
 from .environment import environments
 from .scaling import is_tame, multiply_in_range, to_float
-from .site import Site
-from .types import Array, DType, Shape
+from .sites import Site
 
 _LONGEST_DEFERRAL = 32  # bounds the recursion, and the operands that a result keeps alive
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .types import ROUNDOFF, Array, DType
+from .dtypes import ROUNDOFF, Array, DType
 
 UNCAPPED = sys.maxsize
 
@@ -31,7 +31,9 @@ class Rule:
     def cut(self, values: Array) -> tuple[int, float]:
         """The rank of the first bond, given its singular values, and the norm that it loses."""
         tails = np.sqrt(np.cumsum(values[::-1] ** 2)[::-1])
-        needed = len(values) if self.fill_caps else int(np.count_nonzero(tails > self.threshold))
+        # An SVD's own rounding errors grow with its size, and must not pass for rank.
+        threshold = max(self.threshold, 2 * math.sqrt(len(values)) * ROUNDOFF * tails[0])
+        needed = len(values) if self.fill_caps else int(np.count_nonzero(tails > threshold))
         rank = max(1, min(needed, self.caps[0]))
         return rank, float(tails[rank]) if rank < len(values) else 0.0
 

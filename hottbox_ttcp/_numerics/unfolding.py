@@ -1,5 +1,6 @@
 """Read an array as a matrix, in cache-sized blocks of columns, whatever its strides and type."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,9 +9,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from . import memory
+from .dtypes import Array, Shape, as_double, double
 from .linalg import adjoint, gram_of
 from .scaling import energy
-from .types import Array, Shape, as_double, double
 
 Index: TypeAlias = tuple[slice, ...]
 Track: TypeAlias = Callable[[Sequence[Any], str], Iterable[Any]]
@@ -121,6 +122,15 @@ class ArrayUnfolding:
                 residual -= block
                 lost += energy(residual)
         return result.transpose(0, *np.argsort(self._column_axes) + 1), math.sqrt(lost)
+
+    def correlate(self, rest: Array) -> Array:
+        """`A B^H`, for a `B` shaped like the result of `project`."""
+        ordered = rest.transpose(0, *(axis - self._lead + 1 for axis in self._column_axes))
+        products = (
+            block @ adjoint(ordered[(slice(None), *index[self._lead :])].reshape(len(rest), -1))
+            for index, block in self._blocks("projection", 64)
+        )
+        return functools.reduce(np.add, products)[self._row_places]
 
     def unchanged(self) -> Array:
         return self._array
