@@ -11,7 +11,7 @@ import numpy as np
 from ._arrays import numeric, require_numbers
 from ._numerics import memory
 from ._numerics.dense import require_dimensions, to_dense
-from ._numerics.dtypes import Array, Shape, as_double, double
+from ._numerics.dtypes import Array, DType, Shape, as_double, double
 from ._numerics.projection import MapBlocks
 from ._numerics.scaling import ldexp, peak
 from ._numerics.train import Train
@@ -226,7 +226,7 @@ def _shared(matrix: Array | None) -> Any:
     return None if matrix is None else require("dask", "A Dask array").delayed(matrix)
 
 
-def _meta(ndim: int, dtype: np.dtype) -> Array:
+def _meta(ndim: int, dtype: DType) -> Array:
     return np.empty((0,) * ndim, dtype)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import memory
-from .dtypes import Array, Shape, as_double
+from .dtypes import Array, DType, Shape, as_double
 from .scaling import exponents, is_zero, ldexp, normalised
 from .train import Train
 
@@ -68,7 +68,7 @@ def entries(train: Train, indices: Array) -> Array:
 
 def _plain_entries(cores: Sequence[Array], indices: Array) -> tuple[Array, Array]:
     """The values and their omitted exponents, which follow the drift along a long train."""
-    vectors = np.ones((indices.shape[1], 1, 1), cores[0].dtype)
+    vectors: Array = np.ones((indices.shape[1], 1, 1), cores[0].dtype)
     owed = np.zeros(vectors.shape, np.int64)
     for k, (core, index) in enumerate(zip(cores, indices, strict=True), 1):
         vectors = vectors @ core.transpose(1, 0, 2)[index]
@@ -115,7 +115,7 @@ def _cheapest_cut(train: Train) -> tuple[int, int]:
     return min(options)[1:]
 
 
-def _half(cores: Sequence[Array], modes: Shape, dtype: np.dtype) -> Array:
+def _half(cores: Sequence[Array], modes: Shape, dtype: DType) -> Array:
     """The product of `cores` as a matrix, with its rows in the modes' own order."""
     product = np.ones((1, 1), dtype)
     pending = list(cores[::-1])

@@ -36,8 +36,9 @@ class Environments:
 
 def environments(sites: Sequence[Site], rescale: bool = False) -> Environments:
     """Sweep from the right, rescaling from the first site whose magnitudes call for it."""
-    swept, factors = [], [np.ones((1, 1))]
-    owed = None
+    swept: list[Site] = []
+    factors: list[Array] = [np.ones((1, 1))]
+    owed: Array | None = None
     for site in reversed(sites):
         right = factors[-1]
         factor = None if rescale else _factor(site, right, check_range=True)

@@ -42,7 +42,8 @@ def project(fitted: Train, map_blocks: MapBlocks, size: int, dtype: DType) -> Tr
 
 def _orthonormal_cores(train: Train) -> list[Array]:
     """Left-orthonormal cores that span what all but the last of the train's cores span."""
-    bases, carry = [], np.ones((1, 1))
+    bases = []
+    carry: Array = np.ones((1, 1))
     for core in train.cores[:-1]:
         merged = np.tensordot(carry, normalised(as_double(core))[0], 1)
         basis, carry = orthonormalise(merged.reshape(-1, merged.shape[2]))
@@ -57,7 +58,7 @@ def _coordinates(bases: Sequence[Array], block: Array, index: Index) -> tuple[sl
     """A block's share of the last core: its columns, its values, and their omitted exponent."""
     require_finite(block)
     rest, exponent = normalised(as_double(block))
-    pending = np.ones((1, 1))
+    pending: Array = np.ones((1, 1))
     for core, part in zip(bases, index, strict=False):
         pending = np.tensordot(pending, core[:, part], 1).reshape(-1, core.shape[2])
         if len(pending) >= 2 * pending.shape[1]:  # apply the cores once they shrink the block

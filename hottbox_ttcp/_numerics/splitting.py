@@ -205,10 +205,11 @@ def _tall_step(array: Array, rank: int, size: int, rule: Rule, track: Track) -> 
 def _identity(
     unfolding: Unfolding, gram: Array, rank: int, sizes: Sequence[int], rule: Rule
 ) -> Split:
-    cores, spectra = [], []
+    cores: list[Array] = []
+    spectra: list[Array] = []
     for size, rows in zip(sizes, _row_counts(rank, sizes), strict=True):
         cores.append(np.eye(rows, dtype=gram.dtype).reshape(-1, size, rows))
-        values = np.empty(0)
+        values: Array = np.empty(0)
         if rule.spectra:
             blocks = gram.reshape(rows, -1, rows, len(gram) // rows)
             values = np.sqrt(np.linalg.eigvalsh(blocks.trace(axis1=1, axis2=3))[::-1])

@@ -115,7 +115,7 @@ class ArrayUnfolding:
         lost = 0.0
         for index, block in self._blocks("projection", 64):
             part = analysis @ block
-            target = result[(slice(None), *index[self._lead :])]
+            target = result[index]
             target[...] = part.reshape(target.shape)
             if measure:
                 residual = np.matmul(basis, part, out=np.empty_like(block, dtype))
@@ -127,7 +127,7 @@ class ArrayUnfolding:
         """`A B^H`, for a `B` shaped like the result of `project`."""
         ordered = rest.transpose(0, *(axis - self._lead + 1 for axis in self._column_axes))
         products = (
-            block @ adjoint(ordered[(slice(None), *index[self._lead :])].reshape(len(rest), -1))
+            block @ adjoint(ordered[index].reshape(len(rest), -1))
             for index, block in self._blocks("projection", 64)
         )
         return functools.reduce(np.add, products)[self._row_places]
@@ -152,12 +152,13 @@ class ArrayUnfolding:
         return as_double(columns) * math.sqrt(self.columns / count)
 
     def _blocks(self, task: str, least_columns: int) -> Iterator[tuple[Index, Array]]:
+        """Each block, with the place of its columns in a projection."""
         entries = max(_BLOCK, self.rows * least_columns)
         for index in self._track(tiles(self._view, entries, self._lead), task):
             block = as_double(self._view[index].reshape(self.rows, -1))
             if block.itemsize not in block.strides or min(block.strides) <= 0:
                 block = np.ascontiguousarray(block)  # BLAS cannot read it in place
-            yield index, block
+            yield (slice(None), *index[self._lead :]), block
 
 
 def _by_stride(array: Array, axes: Iterable[int]) -> list[int]:
