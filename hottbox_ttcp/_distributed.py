@@ -138,10 +138,8 @@ def to_dask(train: Train, chunks: Any) -> Any:
     operands = []
     for core, mode in zip(train.cores, train.layout, strict=True):
         sliced = da.from_array(core, chunks=(-1, chunks[mode], -1))
-        operands += [
-            sliced,
-            (-2 * mode - 1, mode, -2 * mode - 2),
-        ]  # the bonds are summed inside a task
+        # Each bond axis has an index of its own: the sums over them happen inside a task.
+        operands += [sliced, (-2 * mode - 1, mode, -2 * mode - 2)]
     return da.blockwise(
         _dense_block,
         range(train.order),

@@ -73,8 +73,6 @@ class Tensor(hottbox.Tensor):
             return False
         return bool(hottbox.Tensor.__eq__(_as_plain(self), _as_plain(other)))
 
-    __hash__ = None  # type: ignore[assignment]
-
     def __add__(self, other: Any) -> "Tensor":
         if not isinstance(other, hottbox.Tensor):
             raise TypeError(

@@ -63,7 +63,6 @@ class TensorTT(hottbox.TensorTT):
     """
 
     __array_ufunc__ = None  # NumPy then leaves its operators to ours, and builds nothing dense
-    __hash__ = None  # type: ignore[assignment]
 
     _train: Train
     _meta: Metadata  # superseded by `_modes` once that exists, because users may change it

@@ -1,7 +1,7 @@
 """Short text for things of any size."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -16,17 +16,20 @@ def count(number: int) -> str:
     return f"{number:,}" if number < 10**12 else f"{Decimal(number):.2e}"
 
 
+def elided(items: Sequence[Any], text: Callable[[Any], str] = str) -> str:
+    """The items between commas, with the middle of a long sequence left out."""
+    if len(items) <= _SHOWN:
+        return ", ".join(map(text, items))
+    return ", ".join([*map(text, items[: _SHOWN // 2]), "...", *map(text, items[-_SHOWN // 2 :])])
+
+
 def abbreviated(items: Sequence[Any]) -> str:
     """The `repr` of a list or tuple, with the middle of a long one left out."""
 
     def text(item: Any) -> str:
         return count(item) if type(item) is int and item >= 10**12 else repr(item)
 
-    if len(items) > _SHOWN:
-        parts = [*map(text, items[: _SHOWN // 2]), "...", *map(text, items[-_SHOWN // 2 :])]
-    else:
-        parts = list(map(text, items))
-    body = ", ".join(parts)
+    body = elided(items, text)
     return f"[{body}]" if isinstance(items, list) else f"({body}{',' * (len(items) == 1)})"
 
 

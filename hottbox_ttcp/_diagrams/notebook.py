@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .._numerics.train import Train
 from .._optional import require
-from .._text import abbreviated, storage
+from .._text import abbreviated, elided, storage
 from .networks import train_canvas
 
 _DPI = 144
@@ -30,7 +30,7 @@ def train_html(train: Train, names: Sequence[str]) -> str | None:
         figure.savefig(image, format="png", dpi=_DPI, facecolor="white")
     facts = {
         "shape": abbreviated(train.shape),
-        "modes": ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-6:]]),
+        "modes": elided(names),
         "stored rank": abbreviated(train.ranks),
         "size": storage(train),
         "error bound": f"{train.error_bound:.3g}",

@@ -70,13 +70,9 @@ class Train:
         return to_float(swept.norm, swept.exponent)
 
     @cached_property
-    def is_tame(self) -> bool:
-        return is_tame(self.cores)
-
-    @cached_property
     def tamed(self) -> tuple[Sequence[Array], int]:
         """Cores whose partial products stay in range, and the power of two that they omit."""
-        if self.is_tame:
+        if is_tame(self.cores):
             return self.cores, 0
         cores, exponent = self.balanced()
         return [core.astype(self.dtype, copy=False) for core in cores], exponent
