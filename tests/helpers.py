@@ -2,11 +2,14 @@
 
 import tracemalloc
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 
 from hottbox_ttcp import TensorTT, set_memory_limit
+
+DATA = Path(__file__).parent / "data"
 
 
 def gaussian(shape, seed=0, dtype=float):

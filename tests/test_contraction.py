@@ -7,8 +7,7 @@ from hottbox.errors import TensorModeError, TensorShapeError
 
 from hottbox_ttcp import TTSVD, AccuracyWarning, Tensor, TensorTT, ttcp
 from hottbox_ttcp._numerics import train as train_module
-
-from .helpers import (
+from tests.helpers import (
     assert_close,
     distance,
     fibre,

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from hottbox_ttcp import TTSVD, TensorTT, ttcp
-
-from .helpers import (
+from tests.helpers import (
     assert_close,
     distance,
     gaussian,

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from hottbox_ttcp import TTSVD, Tensor, TensorTT
-
-from .helpers import hilbert
+from tests.helpers import hilbert
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 

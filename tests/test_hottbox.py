@@ -13,8 +13,7 @@ from hottbox.utils.generation import residual_tensor
 
 import hottbox_ttcp
 from hottbox_ttcp import TTSVD, Tensor, TensorTT, ttcp
-
-from .helpers import assert_close, gaussian, relative_error, train_and_dense
+from tests.helpers import assert_close, gaussian, relative_error, train_and_dense
 
 SUITES = [
     (structure_tests, structure_tests.TestTensor),

@@ -8,8 +8,7 @@ import scipy.sparse
 
 from hottbox_ttcp import TTSVD, AccuracyWarning, Tensor, TensorTT, stack, ttcp
 from hottbox_ttcp._numerics import splitting
-
-from .helpers import (
+from tests.helpers import (
     assert_close,
     gaussian,
     hilbert,

@@ -5,8 +5,7 @@ import pytest
 from hottbox.errors import ModeError
 
 from hottbox_ttcp import TTSVD, TensorTT, load, ttcp
-
-from .helpers import (
+from tests.helpers import (
     assert_close,
     gaussian,
     memory_limit,

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from hottbox_ttcp import TensorTT
-
-from .helpers import assert_close, multiply_out, random_cores
+from tests.helpers import assert_close, multiply_out, random_cores
 
 
 def lopsided(cores, factor):

@@ -3,8 +3,7 @@ import pytest
 
 from hottbox_ttcp import TTSVD, Tensor, TensorTT, set_memory_limit, stack
 from hottbox_ttcp._numerics import memory
-
-from .helpers import gaussian, memory_limit, traced_memory
+from tests.helpers import gaussian, memory_limit, traced_memory
 
 X = TensorTT.random([40] * 5, 30, seed=0)
 DENSE = gaussian((600, 600))

@@ -13,8 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hottbox_ttcp import TensorTT, stack
-
-from .helpers import distance, gaussian, train_and_dense
+from tests.helpers import distance, gaussian, train_and_dense
 
 
 @dataclass

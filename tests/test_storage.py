@@ -5,7 +5,6 @@ import os
 import zipfile
 from decimal import Decimal
 from fractions import Fraction
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,8 +13,7 @@ import pytest
 from hottbox.errors import ModeError
 
 from hottbox_ttcp import TTSVD, Tensor, TensorTT, load
-
-from .helpers import assert_close, gaussian, multiply_out, traced_memory
+from tests.helpers import assert_close, gaussian, multiply_out, traced_memory
 
 LABELS = [
     *["", "a\0", "東京", "\ud800", b"\xff", None, True, 10**30, 0.1, -0.0, np.nan, np.inf, 1 - 2j],
@@ -71,15 +69,6 @@ def test_labels_keep_their_types(path):
     TensorTT([np.ones(len(LABELS))]).set_mode_index({0: LABELS}).save(path)
     loaded = load(path).modes[0].index
     assert [(type(x), repr(x)) for x in loaded] == [(type(x), repr(x)) for x in LABELS]
-
-
-def test_the_version_1_fixture_opens_whole():
-    train = load(Path(__file__).parent / "data" / "version_1.npz")
-    first, second = np.arange(6.0).reshape(3, 2), np.array([[1, 2j], [0.5, -1]])
-    assert np.array_equal(train, (first @ second).T)
-    assert (train.layout, train.error_bound, train.mode_names) == ((1, 0), 0.25, ["día", "site"])
-    assert train.modes[0].index == [dt.date(2020, 1, 2), pd.Timestamp("2021-03-04", tz="UTC")]
-    assert train.modes[1].index == ["a", np.int16(7), (1, 2.5)]
 
 
 def test_numpy_alone_reads_the_file(path):

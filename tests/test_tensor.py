@@ -6,8 +6,7 @@ import pytest
 from hottbox.errors import ModeError, TensorModeError, TensorShapeError, TensorStateError
 
 from hottbox_ttcp import Tensor, stack
-
-from .helpers import assert_close, gaussian, train_and_dense
+from tests.helpers import assert_close, gaussian, train_and_dense
 
 
 def test_definitions_2_and_3_in_little_endian_order():

@@ -9,8 +9,7 @@ import pytest
 from hottbox.errors import ModeError, TensorModeError, TensorShapeError, TensorTopologyError
 
 from hottbox_ttcp import TTSVD, AccuracyWarning, Tensor, TensorTT, stack
-
-from .helpers import (
+from tests.helpers import (
     assert_close,
     distance,
     gaussian,

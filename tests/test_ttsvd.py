@@ -7,8 +7,7 @@ from hottbox.errors import TensorModeError, TensorShapeError, TensorStateError
 from sklearn.base import clone
 
 from hottbox_ttcp import TTSVD, AccuracyWarning, Tensor
-
-from .helpers import (
+from tests.helpers import (
     assert_close,
     distance,
     gaussian,

@@ -1,0 +1,73 @@
+"""Files and pickles that a release wrote open whole."""
+
+import datetime as dt
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hottbox_ttcp import Tensor, TensorTT, load
+from tests.helpers import DATA, assert_close, distance, hilbert, plain_ttsvd
+
+X = hilbert((3, 4, 5))
+DAYS = [dt.date(2020, 1, day) for day in (1, 2, 3)]
+
+
+def unpickled(name):
+    return pickle.loads((DATA / f"27ef796_{name}.pickle").read_bytes())
+
+
+def assert_modes_of_x(tensor):
+    described = [(mode.name, mode.index) for mode in tensor.modes]
+    assert described == [("day", DAYS), ("site", list("abcd")), ("mode-2", None)]
+
+
+def test_a_pickled_tensor():
+    for tensor in (unpickled("tensor"), unpickled("unfolded").fold()):
+        assert type(tensor) is Tensor
+        assert np.array_equal(tensor.data, X)
+        assert_modes_of_x(tensor)
+
+
+def test_a_pickled_train():
+    train = unpickled("train")
+    assert (type(train), train.layout, train.stored_rank) == (TensorTT, (1, 0, 2), (2, 2))
+    assert train.error_bound == pytest.approx(distance(train, X))
+    assert_modes_of_x(train)
+    assert train.sum("day").mode_names == ["site", "mode-1"]
+
+
+def test_a_pickled_product():
+    product, factor = unpickled("product"), np.asarray(unpickled("train"))
+    assert_close(product, np.tensordot(factor, factor, (0, 0)))
+    assert product.error_bound == 0.08777314967890566
+    assert product.mode_names == ["site", "mode-1", "site-2", "mode-3"]
+    assert product.modes[2].index == list("abcd")
+
+
+def test_a_pickled_decomposer():
+    svd = unpickled("ttsvd")
+    assert svd.get_params() == {"verbose": False, "eps": None, "rank": 2, "first_mode": "site"}
+    ranks, error, spectra = plain_ttsvd(X.transpose(1, 0, 2), cap=2)
+    assert (svd.rank_, svd.relative_error_) == (ranks, pytest.approx(error))
+    assert_close(svd.singular_values_[0], spectra[0])
+    assert_close(svd.transform(X), svd.tt_)
+    assert_modes_of_x(svd.tt_)
+
+
+def test_a_pickled_plan():
+    plan = unpickled("plan")
+    assert (plan.layout, plan.stored_rank, plan.nbytes) == ((1, 0, 2, 3), (2, 4, 2), 672)
+    assert "48 for K, 112 in all (dense: 1,200)" in repr(plan)
+    pytest.importorskip("matplotlib")
+    assert "day\n3" in [text.get_text() for text in plan.draw().texts]
+
+
+def test_the_version_1_fixture_opens_whole():
+    train = load(DATA / "version_1.npz")
+    first, second = np.arange(6.0).reshape(3, 2), np.array([[1, 2j], [0.5, -1]])
+    assert np.array_equal(train, (first @ second).T)
+    assert (train.layout, train.error_bound, train.mode_names) == ((1, 0), 0.25, ["día", "site"])
+    assert train.modes[0].index == [dt.date(2020, 1, 2), pd.Timestamp("2021-03-04", tz="UTC")]
+    assert train.modes[1].index == ["a", np.int16(7), (1, 2.5)]
