@@ -3,6 +3,7 @@
 from ._errors import AccuracyWarning
 from ._numerics.memory import set_memory_limit
 from ._operations import load, stack, ttcp
+from ._pickling import register_former_modules as _register_former_modules
 from ._plan import ContractionPlan
 from ._tensor import Tensor
 from ._tensor_tt import TensorTT
@@ -21,3 +22,9 @@ __all__ = [
     "stack",
     "ttcp",
 ]
+
+# Pickles then name a class by its public path, which never changes.
+for _name in __all__:
+    if isinstance(_class := globals()[_name], type):
+        _class.__module__ = __name__
+_register_former_modules()

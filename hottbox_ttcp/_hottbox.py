@@ -8,7 +8,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "invalid escape sequence", DeprecationWarning)
     from hottbox.algorithms.decomposition import TTSVD
     from hottbox.core import Tensor, TensorTT
-    from hottbox.core._meta import Mode
+    from hottbox.core._meta import Mode, State
     from hottbox.errors import (
         ModeError,
         TensorModeError,
@@ -21,6 +21,7 @@ __all__ = [
     "TTSVD",
     "Mode",
     "ModeError",
+    "State",
     "Tensor",
     "TensorModeError",
     "TensorShapeError",

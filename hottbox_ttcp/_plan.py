@@ -9,7 +9,10 @@ from ._diagrams import draw_contraction
 from ._numerics.contraction import plan_contraction
 from ._numerics.dtypes import Shape
 from ._numerics.memory import format_bytes
+from ._numerics.network import Merge, Network
+from ._numerics.planning import Plan, Slot
 from ._operands import Pairing
+from ._pickling import State, plain
 from ._product import as_trains
 from ._text import abbreviated, count
 
@@ -76,3 +79,11 @@ class ContractionPlan:
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the joined trains, K and the result, on `ax` or a new figure; return the axes."""
         return draw_contraction(self._plan, self._x_order, self._core_names, self._names, ax)
+
+    def __getstate__(self) -> State:
+        return vars(self) | {"_plan": plain(self._plan)}
+
+    def __setstate__(self, state: State) -> None:
+        plan = plain(state["_plan"])
+        slots = [Slot(**s | {"merges": [Merge(**m) for m in s["merges"]]}) for s in plan["slots"]]
+        vars(self).update(state, _plan=Plan(Network(**plan["network"]), slots))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _hottbox as hottbox
+from . import _pickling as pickling
 from ._arrays import floating, numeric, unmasked, widened
 from ._diagrams import draw_tensor
 from ._modes import Metadata, ModeLike, ModesLike
@@ -185,6 +186,16 @@ class Tensor(hottbox.Tensor):
         """Draw the tensor as a node with an edge per mode, on `ax` or a new figure; return it."""
         sizes = [[self.ft_shape[mode] for mode in group] for group in self._state.mode_order]
         return draw_tensor(self.mode_names, sizes, ax)
+
+    def __getstate__(self) -> pickling.State:
+        folding = {"shape": self.ft_shape, "transformations": self._state.transformations}
+        return vars(self) | {"_state": folding, "_modes": pickling.modes_state(self.modes)}
+
+    def __setstate__(self, state: pickling.State) -> None:
+        vars(self).update(state, _modes=pickling.restore_modes(state["_modes"]))
+        if isinstance(folding := state["_state"], dict):
+            self._state = hottbox.State(folding["shape"])
+            self._state.transformations[:] = folding["transformations"]
 
     def _target(self: _T, inplace: bool) -> _T:
         # HOTTBOX's own inplace=False can return a view of the original's data.

@@ -13,6 +13,7 @@ from . import _arguments as arguments
 from . import _distributed as distributed
 from . import _hottbox as hottbox
 from . import _interop as interop
+from . import _pickling as pickling
 from . import _storage as storage
 from . import _text as text
 from ._arguments import RankLike
@@ -458,10 +459,15 @@ class TensorTT(hottbox.TensorTT):
         """A lazy dense Dask array, each block of which is built from slices of the cores."""
         return distributed.to_dask(self._train, chunks)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Without caches, and without the operands that a pending error bound holds on to.
-        train = Train(self._train.cores, self.layout, self.error_bound)
-        return {**vars(self), "_train": train, "_in_order": None}
+    def __getstate__(self) -> pickling.State:
+        state = {k: v for k, v in vars(self).items() if k not in ("_meta", "_in_order")}
+        modes = pickling.modes_state(vars(self).get("_modes") or self._meta.to_modes())
+        return state | {"_train": pickling.train_state(self._train), "_modes": modes}
+
+    def __setstate__(self, state: pickling.State) -> None:
+        vars(self).update(state, _train=pickling.restore_train(state["_train"]))
+        if "_modes" in state:
+            self._modes = pickling.restore_modes(state["_modes"])
 
     def __copy__(self: _T) -> _T:
         return self.copy()

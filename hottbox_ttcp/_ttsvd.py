@@ -25,6 +25,7 @@ from ._numerics.dtypes import Array, Shape
 from ._numerics.network import other_modes
 from ._numerics.truncation import Target
 from ._operands import Operand, as_dense_operand, decompose, project
+from ._pickling import restore_train
 from ._progress import tracker
 from ._tensor import Tensor
 from ._tensor_tt import TensorTT
@@ -74,7 +75,7 @@ class TTSVD(hottbox.TTSVD):
     rank_: Shape
     singular_values_: list[Array]
     relative_error_: float
-    _fitted: Operand | None = None  # unlike `tt_`, users cannot change it in place
+    _fitted: TensorTT | None = None  # unlike `tt_`, users cannot change it in place
 
     def __init__(
         self,
@@ -119,7 +120,7 @@ class TTSVD(hottbox.TTSVD):
         first = () if self.first_mode is None else (operand.meta.find(self.first_mode),)
         found = self._run(operand.data, first + other_modes(order, first), target)
         self.__dict__.update(  # one step, so that an interruption leaves the old fit whole
-            _fitted=Operand(found.train, operand.meta),
+            _fitted=TensorTT._wrap(found.train, operand.meta),
             tt_=TensorTT._wrap(found.train, operand.meta),
             rank_=found.train.ranks,
             singular_values_=found.spectra,
@@ -133,7 +134,7 @@ class TTSVD(hottbox.TTSVD):
         That last mode may have any size, so it can hold new samples. The result's
         ``error_bound`` is its true error.
         """
-        fitted, operand = self._require_fitted(), as_dense_operand(x)
+        fitted, operand = self._require_fitted()._operand(), as_dense_operand(x)
         shape = operand.data.shape
         if len(shape) != fitted.data.order:
             raise hottbox.TensorShapeError(
@@ -195,7 +196,7 @@ class TTSVD(hottbox.TTSVD):
     def copy(self: _T) -> _T:
         """An independent copy, fitted if this one is."""
         twin = super().copy()
-        if self._fitted:
+        if self._fitted is not None:
             twin.tt_ = self.tt_.copy()
             twin.singular_values_ = [values.copy() for values in self.singular_values_]
         return twin
@@ -204,6 +205,11 @@ class TTSVD(hottbox.TTSVD):
         shown = (f"{k}={v!r}" for k, v in self.get_params().items() if v is not None)
         return f"{self.name}({', '.join(shown)})"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(fitted := state.get("_fitted"), Operand):  # as commit 27ef796 held it
+            self._fitted = TensorTT._wrap(restore_train(fitted.data), fitted.meta)
+
     def _run(self, data: Any, layout: Shape, target: Target) -> Decomposition:
         found = decompose(data, layout, target, tracker(self.verbose))
         warn_if_missed(target, found.train, found.relative_error)
@@ -211,7 +217,7 @@ class TTSVD(hottbox.TTSVD):
             print(f"Relative error of approximation = {found.relative_error}")
         return found
 
-    def _require_fitted(self) -> Operand:
+    def _require_fitted(self) -> TensorTT:
         if self._fitted is None:
             raise NotFittedError("This TTSVD is not fitted yet. Call fit first.")
         return self._fitted

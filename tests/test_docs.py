@@ -36,10 +36,17 @@ def test_page(page, tmp_path, monkeypatch):
 
 
 def test_docstrings():
-    names = {name: getattr(hottbox_ttcp, name) for name in hottbox_ttcp.__all__} | {"np": np}
-    results = [doctest.testmod(importlib.import_module(m), extraglobs=names) for m in MODULES]
-    assert sum(result.attempted for result in results) > 20
-    assert not any(result.failed for result in results)
+    names = {name: getattr(hottbox_ttcp, name) for name in hottbox_ttcp.__all__}
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    for name, public in names.items():
+        for sample in finder.find(public, name, module=False, globs=names | {"np": np}):
+            runner.run(sample)
+    for module in map(importlib.import_module, MODULES):
+        for sample in finder.find(module):
+            if sample.name.rpartition(".")[2] not in names:
+                runner.run(sample)
+    assert runner.tries > 20
+    assert not runner.failures
 
 
 def test_quickstart():

@@ -1,6 +1,7 @@
 """Files and pickles that a release wrote open whole."""
 
 import datetime as dt
+import io
 import pickle
 
 import numpy as np
@@ -71,3 +72,22 @@ def test_the_version_1_fixture_opens_whole():
     assert (train.layout, train.error_bound, train.mode_names) == ((1, 0), 0.25, ["día", "site"])
     assert train.modes[0].index == [dt.date(2020, 1, 2), pd.Timestamp("2021-03-04", tz="UTC")]
     assert train.modes[1].index == ["a", np.int16(7), (1, 2.5)]
+
+
+class PublicUnpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert module == "hottbox_ttcp" or not module.startswith("hottbox")
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
+@pytest.mark.parametrize("name", ["tensor", "unfolded", "train", "product", "ttsvd", "plan"])
+def test_a_new_pickle_names_public_classes_only(name, protocol):
+    original = unpickled(name)
+    original.note = "set by the user"
+    twin = PublicUnpickler(io.BytesIO(pickle.dumps(original, protocol))).load()
+    assert (type(twin), repr(twin), twin.note) == (type(original), repr(original), original.note)
+    if name == "ttsvd":
+        assert twin.transform(X) == original.transform(X)
+    elif name != "plan":
+        assert twin == original
