@@ -1,10 +1,10 @@
 """Decompose tensors into tensor trains, and contract them without making them dense."""
 
-from ._errors import AccuracyWarning
-from ._numerics.memory import set_memory_limit
-from ._operations import load, stack, ttcp
+from ._functions import load, stack, ttcp
+from ._numerics.base.memory import set_memory_limit
 from ._pickling import register_former_modules as _register_former_modules
 from ._plan import ContractionPlan
+from ._support.errors import AccuracyWarning
 from ._tensor import Tensor
 from ._tensor_tt import TensorTT
 from ._ttsvd import TTSVD

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from ._arguments import is_integer, is_sequence
-from ._errors import BadModeError
-from ._hottbox import Mode, ModeError, TensorModeError, TensorShapeError
-from ._numerics.dtypes import Array, Shape
-from ._text import abbreviated
+from ._checks.arguments import is_integer, is_sequence
+from ._numerics.base.dtypes import Array, Shape
+from ._support.errors import BadModeError
+from ._support.hottbox import Mode, ModeError, TensorModeError, TensorShapeError
+from ._support.text import abbreviated
 
 ModeLike: TypeAlias = int | str
 ModesLike: TypeAlias = ModeLike | Sequence[ModeLike] | Array

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from . import _distributed as distributed
-from . import _hottbox as hottbox
-from . import _interop as interop
-from . import _out_of_core as out_of_core
-from ._arrays import numeric
-from ._errors import BadModeError, MatrixShapeError
+from ._checks.arrays import numeric
+from ._dask import reading
+from ._dask import ttsvd as dask_ttsvd
+from ._exchange import readers
 from ._modes import Metadata, ModesLike, require_pair
-from ._numerics import decomposition, projection
-from ._numerics.dtypes import Array, Shape
+from ._numerics.base.dtypes import Array, Shape
+from ._numerics.base.truncation import Target
+from ._numerics.decomposition import projection, ttsvd
+from ._numerics.decomposition.ttsvd import Decomposition
+from ._numerics.decomposition.unfolding import Track, untracked
 from ._numerics.train import Train
-from ._numerics.truncation import Target
-from ._numerics.unfolding import Track, untracked
-from ._optional import is_instance
+from ._support import hottbox
+from ._support.errors import BadModeError, MatrixShapeError
+from ._support.optional import is_instance
 
 
 @dataclass(slots=True)
@@ -48,12 +49,12 @@ def as_operand(obj: Any) -> Operand:
     if isinstance(obj, hottbox.Tensor):
         require_folded(obj)
         return Operand(numeric(obj.data), tensor_metadata(obj))
-    if converted := interop.from_factorised(obj):
+    if converted := readers.from_factorised(obj):
         return Operand(*converted)
     meta = None
     if is_instance(obj, "xarray", "DataArray"):
-        obj, meta = obj.data, interop.xarray_metadata(obj)
-    data = distributed.checked(obj) if distributed.is_dask(obj) else numeric(obj)
+        obj, meta = obj.data, readers.xarray_metadata(obj)
+    data = reading.checked(obj) if reading.is_dask(obj) else numeric(obj)
     return Operand(data, meta or Metadata.default(data.ndim))
 
 
@@ -111,18 +112,16 @@ def matrix_and_name(
     return values, None if name == "mode-0" else name
 
 
-def decompose(
-    data: Any, layout: Shape, target: Target, track: Track = untracked
-) -> decomposition.Decomposition:
+def decompose(data: Any, layout: Shape, target: Target, track: Track = untracked) -> Decomposition:
     """Algorithm 1 on a NumPy or Dask array."""
     if not layout:
         raise ValueError("A tensor of order 0 is a scalar, and a train needs at least one mode.")
-    backend = decomposition if isinstance(data, np.ndarray) else out_of_core
+    backend = ttsvd if isinstance(data, np.ndarray) else dask_ttsvd
     return backend.decompose(data, layout, target, track)
 
 
 def project(fitted: Train, data: Any, track: Track) -> Train:
     """Project a NumPy or Dask array on all but the last core of `fitted`."""
     data = data.transpose(fitted.layout)
-    mapper = projection.map_tiles if isinstance(data, np.ndarray) else distributed.map_chunks
+    mapper = projection.map_tiles if isinstance(data, np.ndarray) else reading.map_chunks
     return projection.project(fitted, mapper(data, track), data.shape[-1], data.dtype)

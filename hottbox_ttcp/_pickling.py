@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from types import ModuleType, SimpleNamespace
 from typing import Any, TypeAlias
 
-from ._hottbox import Mode
 from ._numerics.train import Train
+from ._support.hottbox import Mode
 
 State: TypeAlias = dict[str, Any]
 

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ._diagrams import draw_contraction
-from ._numerics.contraction import plan_contraction
-from ._numerics.dtypes import Shape
-from ._numerics.memory import format_bytes
-from ._numerics.network import Merge, Network
-from ._numerics.planning import Plan, Slot
+from ._numerics.base.dtypes import Shape
+from ._numerics.base.memory import format_bytes
+from ._numerics.contraction.network import Merge, Network
+from ._numerics.contraction.products import plan_contraction
+from ._numerics.contraction.slot_plan import Plan, Slot
 from ._operands import Pairing
 from ._pickling import State, plain
-from ._product import as_trains
-from ._text import abbreviated, count
+from ._support.text import abbreviated, count
+from ._ttcp import as_trains
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

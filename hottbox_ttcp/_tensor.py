@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from . import _hottbox as hottbox
 from . import _pickling as pickling
-from ._arrays import floating, numeric, unmasked, widened
+from ._checks.arrays import floating, numeric, unmasked, widened
 from ._diagrams import draw_tensor
 from ._modes import Metadata, ModeLike, ModesLike
-from ._numerics.dense import require_dense, to_dense
-from ._numerics.dtypes import Array, core_dtype
-from ._numerics.scaling import frobenius
+from ._numerics.algebra.dense import require_dense, to_dense
+from ._numerics.base.dtypes import Array, core_dtype
+from ._numerics.base.scaling import frobenius
+from ._numerics.base.truncation import Target
 from ._numerics.train import Train
-from ._numerics.truncation import Target
 from ._operands import as_operand, matrix_and_name, pair, require_folded, tensor_metadata
-from ._product import product
+from ._support import hottbox
+from ._ttcp import product
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

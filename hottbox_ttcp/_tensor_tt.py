@@ -9,28 +9,27 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _arguments as arguments
-from . import _distributed as distributed
-from . import _hottbox as hottbox
-from . import _interop as interop
 from . import _pickling as pickling
-from . import _storage as storage
-from . import _text as text
-from ._arguments import RankLike
-from ._arrays import floating
-from ._cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
+from ._checks import arguments
+from ._checks.arguments import RankLike
+from ._checks.arrays import floating
+from ._checks.cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
+from ._dask import reading
 from ._diagrams import draw_train, train_html
-from ._errors import warn_if_missed
+from ._exchange import readers
+from ._files import archive
 from ._modes import Metadata, ModeLike, ModesLike, common_metadata, named_modes
-from ._numerics import algebra, dense, selection
-from ._numerics.dtypes import Array, DType, Shape
-from ._numerics.laying import plan_relayout, relayout
-from ._numerics.rounding import round_train
+from ._numerics.algebra import arithmetic, dense, selection
+from ._numerics.base.dtypes import Array, DType, Shape
+from ._numerics.contraction.site_assembly import plan_relayout, relayout
+from ._numerics.rounding.svd_route import round_train
 from ._numerics.train import Train
 from ._operands import Operand, as_operand, matrix_and_name, pair
 from ._plan import ContractionPlan
-from ._product import product
+from ._support import hottbox, text
+from ._support.errors import warn_if_missed
 from ._tensor import Tensor
+from ._ttcp import product
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +95,7 @@ class TensorTT(hottbox.TensorTT):
         if not (sizes := arguments.positive_integers(shape, "shape")):
             raise ValueError("shape is empty, but a train needs at least one mode.")
         ranks = arguments.parse_ranks(rank, len(sizes))
-        train = algebra.random_train(sizes, ranks, np.random.default_rng(seed))
+        train = arithmetic.random_train(sizes, ranks, np.random.default_rng(seed))
         return cls.__new__(cls)._adopt(train, None)
 
     @classmethod
@@ -111,7 +110,7 @@ class TensorTT(hottbox.TensorTT):
         """
         if isinstance(obj, list | tuple):
             return cls.from_cores(obj)
-        if not interop.is_factorised(obj):
+        if not readers.is_factorised(obj):
             raise TypeError(
                 f"Cannot convert a {type(obj).__name__}: expected a TT, CP or Tucker tensor of "
                 "HOTTBOX or TensorLy, a list of 3-D cores or a quimb MPS. For dense data use TTSVD."
@@ -277,7 +276,7 @@ class TensorTT(hottbox.TensorTT):
         """Multiply one mode by a matrix, as `Tensor.mode_n_product` does; it stays a train."""
         mode = self._metadata().find(mode)
         values, name = matrix_and_name(matrix, new_name, self.shape[mode], mode)
-        train = algebra.mode_product(self._train, floating(values, "The matrix"), mode)
+        train = arithmetic.mode_product(self._train, floating(values, "The matrix"), mode)
         result = self if inplace else self.copy()
         modes = list(result.modes)
         modes[mode] = hottbox.Mode(modes[mode].name if name is None else name)
@@ -312,7 +311,7 @@ class TensorTT(hottbox.TensorTT):
         """A train whose mode k is this one's mode ``order[k]``; by default, reversed. Free."""
         meta = self._metadata()
         modes = meta.transposition(order)
-        return TensorTT._wrap(algebra.transpose(self._train, modes), meta.take(modes))
+        return TensorTT._wrap(arithmetic.transpose(self._train, modes), meta.take(modes))
 
     def relayout(self, layout: ModesLike | None = None) -> "TensorTT":
         """The same tensor, exactly, stored in the order `layout`; by default, the modes' own."""
@@ -321,13 +320,13 @@ class TensorTT(hottbox.TensorTT):
 
     def astype(self, dtype: DTypeLike) -> "TensorTT":
         """The train in another floating type. What narrowing loses joins `error_bound`."""
-        return self._alike(algebra.cast(self._train, arguments.parse_dtype(dtype, self.dtype)))
+        return self._alike(arithmetic.cast(self._train, arguments.parse_dtype(dtype, self.dtype)))
 
     # Algebra
 
     def conj(self) -> "TensorTT":
         """The complex conjugate."""
-        return self._alike(algebra.conjugate(self._train))
+        return self._alike(arithmetic.conjugate(self._train))
 
     def sum(self, mode: ModesLike | None = None) -> "TensorTT | np.number":
         """The sum over one mode or several, as a train; by default over all, as a scalar."""
@@ -337,13 +336,13 @@ class TensorTT(hottbox.TensorTT):
 
     def __add__(self, other: Any) -> "TensorTT":
         x, y, meta = self._elementwise(other)
-        return TensorTT._wrap(algebra.add([x, y]), meta)
+        return TensorTT._wrap(arithmetic.add([x, y]), meta)
 
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> "TensorTT":
         x, y, meta = self._elementwise(other)
-        return TensorTT._wrap(algebra.add([x, algebra.scale(y, -1, y.dtype)]), meta)
+        return TensorTT._wrap(arithmetic.add([x, arithmetic.scale(y, -1, y.dtype)]), meta)
 
     def __rsub__(self, other: Any) -> "TensorTT":
         return -self + other
@@ -356,9 +355,9 @@ class TensorTT(hottbox.TensorTT):
 
     def __mul__(self, other: Any) -> "TensorTT":
         if scalar := arguments.parse_scalar(other, self.dtype):
-            return self._alike(algebra.scale(self._train, *scalar))
+            return self._alike(arithmetic.scale(self._train, *scalar))
         x, y, meta = self._elementwise(other)
-        return TensorTT._wrap(algebra.multiply(x, y), meta)
+        return TensorTT._wrap(arithmetic.multiply(x, y), meta)
 
     __rmul__ = __mul__
 
@@ -367,7 +366,7 @@ class TensorTT(hottbox.TensorTT):
             raise TypeError(f"A train can be divided by a scalar only, got {type(other).__name__}.")
         if scalar[0] == 0:
             raise ZeroDivisionError("Cannot divide a train by zero.")
-        return self._alike(algebra.scale(self._train, *scalar, divide=True))
+        return self._alike(arithmetic.scale(self._train, *scalar, divide=True))
 
     def __eq__(self, other: object) -> bool:
         """HOTTBOX's meaning: equal modes and close cores. For values, use the norm of ``x - y``."""
@@ -437,9 +436,9 @@ class TensorTT(hottbox.TensorTT):
 
     # Files and other libraries
 
-    def save(self, path: storage.PathLike) -> None:
+    def save(self, path: archive.PathLike) -> None:
         """Write one ``.npz`` file at exactly `path`. A failed save leaves an old file whole."""
-        storage.save(path, self._train, self.modes)
+        archive.save(path, self._train, self.modes)
 
     def to_hottbox(self) -> hottbox.TensorTT:
         """A plain HOTTBOX train, with the mode names and index labels."""
@@ -449,15 +448,15 @@ class TensorTT(hottbox.TensorTT):
 
     def to_tensorly(self) -> Any:
         """A TensorLy ``TTTensor``, in mode order."""
-        return interop.to_tensorly(self.relayout()._train)
+        return readers.to_tensorly(self.relayout()._train)
 
     def to_quimb(self) -> Any:
         """A quimb ``MatrixProductState`` whose site k carries mode k."""
-        return interop.to_quimb(self.relayout()._train)
+        return readers.to_quimb(self.relayout()._train)
 
     def to_dask(self, chunks: Any = "auto") -> Any:
         """A lazy dense Dask array, each block of which is built from slices of the cores."""
-        return distributed.to_dask(self._train, chunks)
+        return reading.to_dask(self._train, chunks)
 
     def __getstate__(self) -> pickling.State:
         state = {k: v for k, v in vars(self).items() if k not in ("_meta", "_in_order")}
@@ -512,7 +511,7 @@ class TensorTT(hottbox.TensorTT):
     def _elementwise(self, other: Any) -> tuple[Train, Train, Metadata]:
         """This train, the other operand as a train, and the modes of the result."""
         if scalar := arguments.parse_scalar(other, self.dtype):
-            return self._train, algebra.constant(self._train, *scalar), self._metadata()
+            return self._train, arithmetic.constant(self._train, *scalar), self._metadata()
         if not isinstance(other, hottbox.TensorTT):
             raise TypeError(
                 f"A train combines with trains and scalars, got {type(other).__name__}. "

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from . import _hottbox as hottbox
-from ._arguments import (
+from ._checks.arguments import (
     RankLike,
     is_integer,
     parse_eps,
@@ -16,17 +15,18 @@ from ._arguments import (
     parse_target,
     positive_integers,
 )
-from ._arrays import numeric
+from ._checks.arrays import numeric
 from ._diagrams import plot_spectra
-from ._errors import NotFittedError, warn_if_missed
 from ._modes import Metadata, ModeLike, require_pair
-from ._numerics.decomposition import Decomposition
-from ._numerics.dtypes import Array, Shape
-from ._numerics.network import other_modes
-from ._numerics.truncation import Target
+from ._numerics.base.dtypes import Array, Shape
+from ._numerics.base.truncation import Target
+from ._numerics.contraction.network import other_modes
+from ._numerics.decomposition.ttsvd import Decomposition
 from ._operands import Operand, as_dense_operand, decompose, project
 from ._pickling import restore_train
-from ._progress import tracker
+from ._support import hottbox
+from ._support.errors import NotFittedError, warn_if_missed
+from ._support.progress import tracker
 from ._tensor import Tensor
 from ._tensor_tt import TensorTT
 

@@ -1,4 +1,7 @@
-"""Tensor network diagrams and plots. Matplotlib is imported on use."""
+"""Tensor network diagrams and plots. Matplotlib is imported on use.
+
+May import `_support` and `_numerics`, and no other edge.
+"""
 
 from .contraction import draw_contraction
 from .networks import draw_tensor, draw_train

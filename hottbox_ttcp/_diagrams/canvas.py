@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from .._optional import require
+from .._support.optional import require
 
 Point: TypeAlias = tuple[float, float]
 

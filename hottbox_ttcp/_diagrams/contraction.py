@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._numerics.planning import Plan
-from .._text import count
+from .._numerics.contraction.slot_plan import Plan
+from .._support.text import count
 from .canvas import ACCENT, BLUE, GREEN, GREY, LINE_HEIGHT, ORANGE, RADIUS, Canvas, Point
 from .rows import LEG, Core, caption, draw_row, pitch, visible
 

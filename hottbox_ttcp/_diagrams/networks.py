@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._numerics.train import Train
-from .._text import count
+from .._support.text import count
 from .canvas import BLUE, LINE_HEIGHT, Canvas, shortened
 from .rows import LEG, Core, caption, draw_row, pitch, visible
 

@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Sequence
 
 from .._numerics.train import Train
-from .._optional import require
-from .._text import abbreviated, elided, storage
+from .._support.optional import require
+from .._support.text import abbreviated, elided, storage
 from .networks import train_canvas
 
 _DPI = 144

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from .._text import count
+from .._support.text import count
 from .canvas import RADIUS, Canvas, shortened, text_width
 
 LEG = RADIUS + 1.3

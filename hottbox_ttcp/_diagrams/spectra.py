@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.dtypes import Array
-from .._optional import require
+from .._numerics.base.dtypes import Array
+from .._support.optional import require
 from .canvas import new_axes
 
 _MOST_IN_LEGEND = 8

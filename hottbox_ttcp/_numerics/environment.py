@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .dtypes import Array
-from .linalg import SMALL, accurate_factor, gram_of, householder_factor
-from .scaling import energy, is_moderate
+from .base.dtypes import Array
+from .base.linalg import SMALL, accurate_factor, gram_of, householder_factor
+from .base.scaling import energy, is_moderate
 from .sites import Site
 
 _SLAB = 2**21  # the most entries of an inflated core that exist at one time

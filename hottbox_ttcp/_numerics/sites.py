@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .dtypes import Array, as_double
-from .scaling import exponents, is_zero, ldexp
+from .base.dtypes import Array, as_double
+from .base.scaling import exponents, is_zero, ldexp
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .dtypes import Array, DType, Shape
+from .base.dtypes import Array, DType, Shape
+from .base.scaling import is_tame, multiply_in_range, to_float
 from .environment import environments
-from .scaling import is_tame, multiply_in_range, to_float
 from .sites import Site
 
 _LONGEST_DEFERRAL = 32  # bounds the recursion, and the operands that a result keeps alive

@@ -1,0 +1,150 @@
+"""Check the numbers that users pass in: eps, ranks, shapes, scalars, types and indices."""
+
+import cmath
+import math
+import operator
+from collections.abc import Sequence
+from numbers import Number, Real
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+
+from .._numerics.base.dtypes import Array, DType, Shape, core_dtype
+from .._numerics.base.truncation import Target
+from .._support.errors import BadIndexError
+from .arrays import unmasked
+
+RankLike: TypeAlias = int | Sequence[int] | Array
+
+_EXACT = Target()
+
+
+def is_integer(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 0 and value.dtype.kind in "iu"
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def is_sequence(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def parse_eps(eps: object) -> float | None:
+    if eps is None:
+        return None
+    if isinstance(eps, np.ndarray) and eps.ndim == 0:
+        eps = eps[()]
+    if not isinstance(eps, Real) or isinstance(eps, bool):
+        raise TypeError(f"eps must be a real number such as 1e-6, got {eps!r}.")
+    if not 0 <= float(eps) < math.inf:
+        raise ValueError(f"eps is a relative error, so finite and not negative; got {eps!r}.")
+    return float(eps)
+
+
+def positive_integers(values: Any, name: str) -> Shape:
+    """An integer or a sequence of them, as a tuple."""
+    items = list(values) if is_sequence(values) else [values]
+    if not all(map(is_integer, items)):
+        raise TypeError(f"{name} must be an integer or a sequence of integers, got {values!r}.")
+    if min(items, default=1) < 1:
+        raise ValueError(f"{name} must be at least 1, got {values!r}.")
+    return tuple(map(operator.index, items))
+
+
+def parse_ranks(rank: object, order: int) -> Shape:
+    """A rank for each bond of a train of this order."""
+    ranks, bonds = positive_integers(rank, "rank"), max(order - 1, 0)
+    if not is_sequence(rank):
+        return ranks * bonds
+    if len(ranks) != bonds:
+        raise ValueError(
+            f"rank has {len(ranks)} values, but a train of order {order} has {bonds} bonds. "
+            "Give one value per bond, without the outer ranks of 1, or one integer for all."
+        )
+    return ranks
+
+
+def parse_target(eps: object, rank: object, order: int) -> Target:
+    if eps is None and rank is None:
+        return _EXACT
+    return Target(parse_eps(eps), None if rank is None else parse_ranks(rank, order))
+
+
+def parse_scalar(value: object, dtype: DType) -> tuple[complex, DType] | None:
+    """A number, and the type of its product with an array of `dtype`; None if it is no number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = unmasked(value, "The scalar")[()]
+    if not isinstance(value, Number | np.bool_) or isinstance(value, np.timedelta64):
+        return None
+    number = cast(Any, value)
+    number = complex(number) if np.iscomplexobj(number) else float(number)
+    if not cmath.isfinite(number):
+        raise ValueError(f"A train holds finite numbers only, not NaN or infinity; got {value!r}.")
+    one = value.dtype.type(1) if isinstance(value, np.generic) else type(number)(1)
+    return number, core_dtype(np.result_type(dtype, one))
+
+
+def parse_dtype(dtype: Any, current: DType) -> DType:
+    wanted = np.dtype(dtype)
+    if wanted.char not in "fdFD":
+        raise TypeError(f"A train is float32, float64, complex64 or complex128, not {wanted}.")
+    if current.kind == "c" and wanted.kind != "c":
+        raise TypeError(f"Casting a {current} train to {wanted} would drop its imaginary part.")
+    return core_dtype(wanted)
+
+
+def parse_key(key: object, shape: Shape) -> list[int | slice | None]:
+    """A basic index with the ellipsis filled in and integers counted from the start."""
+    items: list[Any] = list(key) if isinstance(key, tuple) else [key]
+    for item in items:
+        if not (item is None or item is ... or isinstance(item, slice) or is_integer(item)):
+            raise BadIndexError(
+                f"A train takes integers, slices, ... and None as indices, got {item!r}. "
+                "For the values at an array of indices use entries."
+            )
+    gaps = [k for k, item in enumerate(items) if item is ...]
+    given = sum(item is not None for item in items) - len(gaps)
+    if len(gaps) > 1:
+        raise IndexError("An index can have only one ellipsis (...).")
+    if given > len(shape):
+        raise IndexError(f"Too many indices: got {given} for a train of order {len(shape)}.")
+    gap = gaps[0] if gaps else len(items)
+    items[gap : gap + 1] = [slice(None)] * (len(shape) - given)
+
+    places = (k for k, item in enumerate(items) if item is not None)
+    for mode, (k, size) in enumerate(zip(places, shape, strict=True)):
+        if not isinstance(items[k], slice):
+            items[k] = _in_range(operator.index(items[k]), mode, size)
+        elif not range(size)[items[k]]:
+            raise BadIndexError(
+                f"{items[k]} is empty for mode {mode} of size {size}, and a train cannot have a "
+                "mode of size 0."
+            )
+    return items
+
+
+def parse_indices(indices: object, shape: Shape) -> Array:
+    """A (k, order) array of indices in range."""
+    array = np.asarray(unmasked(indices, "indices"))
+    if array.shape == (0,):
+        array = array.reshape(0, len(shape))
+    if array.ndim != 2 or array.shape[1] != len(shape):
+        raise ValueError(
+            f"indices must have shape (k, {len(shape)}), one row per entry, got {array.shape}."
+        )
+    if not array.size:
+        return array
+    if array.dtype.kind not in "iu":
+        raise BadIndexError(f"indices must be integers, got {array.dtype}.")
+    for extremes in (array.min(axis=0), array.max(axis=0)):
+        for mode, (index, size) in enumerate(zip(extremes.tolist(), shape, strict=True)):
+            _in_range(index, mode, size)
+    return array.astype(np.intp, copy=False)
+
+
+def _in_range(index: int, mode: int, size: int) -> int:
+    if not -size <= index < size:
+        raise IndexError(f"Index {index} is out of range for mode {mode} of size {size}.")
+    return index % size

@@ -1,0 +1,90 @@
+"""Check the arrays that users pass in."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._numerics.base import memory
+from .._numerics.base.dtypes import Array, core_dtype
+from .._numerics.base.scaling import require_finite
+from .._support.optional import is_instance
+
+
+def numeric(obj: Any, what: str = "The data") -> Array:
+    """`obj` as a plain array of numbers with no empty mode. An array is not copied."""
+    if type(obj) is not np.ndarray:
+        obj = _to_array(obj, what)
+    require_numbers(obj, what)
+    return obj
+
+
+def floating(obj: Any, what: str = "The data") -> Array:
+    """As `numeric`, in a type that cores can have, and finite."""
+    array = numeric(obj, what)
+    dtype = core_dtype(array.dtype)
+    if dtype != array.dtype:
+        memory.require(array.size * dtype.itemsize, f"{what} as {dtype}", "Use ttcp instead.")
+        with np.errstate(over="ignore"):
+            array = array.astype(dtype)
+    require_finite(array, what)
+    return array
+
+
+def require_numbers(array: Any, what: str) -> None:
+    """Check the type and shape of a NumPy or Dask array."""
+    if array.dtype.kind not in "biufc":
+        kind = {"O": "Python objects", "U": "strings", "S": "strings", "T": "strings"}
+        raise TypeError(
+            f"{what} must be numeric, but holds {kind.get(array.dtype.kind, 'other values')} "
+            f"(dtype {array.dtype}). Convert it to numbers first, for example with astype(float)."
+        )
+    if 0 in array.shape:
+        raise ValueError(
+            f"{what} is empty: mode {array.shape.index(0)} of its shape {array.shape} has size 0."
+        )
+
+
+def unmasked(obj: Any, what: str = "The data") -> Any:
+    """`obj`, unless it has masked entries; converting it would uncover their hidden values."""
+    if isinstance(obj, np.ma.MaskedArray) and np.ma.is_masked(obj):
+        raise ValueError(
+            f"{what} has masked entries, which have no value. Choose one with filled() first."
+        )
+    if isinstance(obj, list | tuple) and not set(map(type, obj)) <= {float, int}:
+        for item in obj:
+            unmasked(item, what)
+    return obj
+
+
+def widened(array: Array, other: Array, terms: int | None = None) -> Array:
+    """`array` in a type in which its sum with `other` cannot wrap or overflow early.
+
+    With `terms`, the same for a sum of that many products.
+    """
+    dtype = np.result_type(array.dtype, other.dtype)
+    if dtype == np.float16:
+        return array.astype(np.float64)
+    if dtype.kind not in "biu" or not (array.size and other.size):
+        return array
+    a, b = (max(int(x.max()), -int(x.min())) for x in (array, other))
+    bound = a + b if terms is None else a * b * terms
+    fitting = (t for t in (dtype, np.dtype(np.int64)) if t.kind != "b" and bound <= np.iinfo(t).max)
+    return array.astype(next(fitting, np.dtype(np.float64)), copy=False)
+
+
+def _to_array(obj: Any, what: str) -> Array:
+    if is_instance(obj, "scipy.sparse", "spmatrix") or is_instance(obj, "scipy.sparse", "sparray"):
+        raise TypeError(f"{what} is a SciPy sparse matrix. Make it dense with toarray() first.")
+    shape, dtype = getattr(obj, "shape", None), getattr(obj, "dtype", None)
+    if isinstance(shape, tuple) and isinstance(dtype, np.dtype) and not isinstance(obj, np.ndarray):
+        advice = "To read it in blocks, wrap it with dask.array.from_array."
+        memory.require(math.prod(shape) * dtype.itemsize, f"{what}, loaded whole,", advice)
+    unmasked(obj, what)
+    try:
+        array = np.asanyarray(obj)
+    except ValueError as error:
+        if not isinstance(obj, list | tuple):
+            raise
+        raise ValueError(f"{what} is ragged: its nested lists differ in length.") from error
+    return np.asarray(unmasked(array, what))

@@ -1,0 +1,127 @@
+"""TT-SVD of a Dask array.
+
+A step needs whole columns of its unfolding, and so must join the chunks along the modes that it
+splits off. It takes those modes from whichever end of the train makes that cheaper; the errors
+stay orthogonal either way. What a step leaves is kept on the workers, so only the first reads
+the input: once if a sample predicts the cores, and otherwise two to four times.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._numerics.base import memory
+from .._numerics.base.dtypes import Array, Shape, core_dtype, double
+from .._numerics.base.scaling import energy, finite_exponent, is_moderate
+from .._numerics.base.truncation import Rule, Target
+from .._numerics.decomposition import ttsvd
+from .._numerics.decomposition.splitting import Split, split, split_by_gram, split_by_sample
+from .._numerics.decomposition.ttsvd import Decomposition
+from .._numerics.decomposition.unfolding import ADVICE, Track
+from .reading import DaskUnfolding, dask_ldexp, dask_peak
+
+_ENOUGH_ROWS = 128  # for one step to shrink data of a typical rank many times over
+_TYPICAL_RANK = 16
+
+
+@dataclass(frozen=True)
+class _Step:
+    """The modes to split off next. From the right end, the array is seen mirrored."""
+
+    is_mirrored: bool
+    rank: int
+    sizes: Shape
+    unfolding: DaskUnfolding
+
+    def facing(self, rule: Rule) -> Rule:
+        return replace(rule, caps=rule.caps[::-1]) if self.is_mirrored else rule
+
+    def by_gram(self, gram: Array, rule: Rule) -> Split:
+        return split_by_gram(self.unfolding, gram, self.rank, self.sizes, self.facing(rule))
+
+
+def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomposition:
+    if array.ndim == 1:  # the one core is the data
+        return ttsvd.decompose(_gather(array), layout, target)
+    dtype = core_dtype(array.dtype)
+    rest = array.transpose(layout)[None, ..., None]  # (left bond, modes still to do, right bond)
+    rule_for = partial(target.rule, bonds=array.ndim - 1, dtype=dtype)
+    step, exponent = _next_step(rest, track), 0
+    if sampled := _first_by_sample(step, rule_for):
+        found, norm = sampled
+    else:
+        gram = step.unfolding.gram()
+        if not is_moderate(gram.trace().real, gram.dtype) and (
+            exponent := finite_exponent(dask_peak(rest))
+        ):
+            step = _next_step(dask_ldexp(rest, -exponent), track)
+            gram = step.unfolding.gram()
+        norm = math.sqrt(gram.trace().real)
+        found = step.by_gram(gram, rule_for(norm))
+
+    rule, left, right = rule_for(norm), Split.nothing(), Split.nothing()
+    while True:
+        if step.is_mirrored:
+            right, rest = right.then(found), found.rest.T
+        else:
+            left, rest = left.then(found), found.rest
+        if rest.ndim == 3 or rest.size <= math.prod(array.chunksize):
+            break
+        step = _next_step(rest, track)
+        caps = rule.caps[len(left.cores) : len(rule.caps) - len(right.cores)]
+        found = step.by_gram(step.unfolding.gram(), replace(rule, caps=caps))
+
+    rank, *sizes, last, bond = rest.shape
+    left = left.then(split(_gather(rest), rank, sizes, rule.after(len(left.cores))))
+    centre = np.array(left.rest, double(dtype), order="C").reshape(-1, last, bond)
+    return Decomposition.assemble(
+        [*left.cores, centre, *(core.T for core in right.cores[::-1])],
+        left.spectra + right.spectra[::-1],
+        layout=layout,
+        dtype=dtype,
+        norm=norm,
+        loss=math.hypot(left.loss, right.loss),
+        exponent=exponent,
+    )
+
+
+def _first_by_sample(step: _Step, rule_for: Callable[[float], Rule]) -> tuple[Split, float] | None:
+    """The first split and the data's norm in one pass, if a sample predicts them well enough."""
+    sample = step.unfolding.sample()
+    if sample is None or not is_moderate(energy(sample), sample.dtype):
+        return None
+    guess = step.facing(rule_for(math.sqrt(energy(sample))))
+    if not (found := split_by_sample(step.unfolding, sample, step.rank, step.sizes, guess)):
+        return None
+    norm = math.hypot(found.loss, *found.spectra[-1])
+    least_kept = min(values[-1] for values in found.spectra)
+    return (found, norm) if found.loss <= rule_for(norm).threshold < least_kept else None
+
+
+def _next_step(rest: Any, track: Track) -> _Step:
+    options = [
+        (_footprint(view, lead), is_mirrored, lead)
+        for is_mirrored, view in enumerate((rest, rest.T))
+        for lead in range(2, rest.ndim - 1)
+        if lead == 2 or math.prod(view.shape[: lead - 1]) < _ENOUGH_ROWS
+    ]
+    _, is_mirrored, lead = min(options)
+    view = rest.T if is_mirrored else rest
+    unfolding = DaskUnfolding(view, lead, track)
+    return _Step(bool(is_mirrored), len(view), view.shape[1:lead], unfolding)
+
+
+def _footprint(view: Any, lead: int) -> float:
+    """About how many entries a step holds at once: joined chunks, Gram matrices, what it leaves."""
+    rows = math.prod(view.shape[:lead])
+    joined = rows * math.prod(view.chunksize[lead:])
+    return joined + 8 * rows**2 + view.size * min(1, _TYPICAL_RANK / rows)
+
+
+def _gather(array: Any) -> Array:
+    memory.require(array.nbytes, "The decomposition", ADVICE)
+    return array.compute()

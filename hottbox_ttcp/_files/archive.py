@@ -1,0 +1,160 @@
+"""Save and load a train as one `.npz` file; docs/data.md describes the format."""
+
+import json
+import math
+import os
+import secrets
+import shutil
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+from numpy.lib import format as npy
+
+from .._checks.cores import checked_cores
+from .._modes import named_modes
+from .._numerics.base import memory
+from .._numerics.base.dtypes import Array
+from .._numerics.train import Train
+from .._support.hottbox import Mode, ModeError
+from . import label_codec
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_FORMAT = "hottbox_ttcp.TensorTT"
+_VERSION = 1
+_ZIP_SIGNATURE = b"PK\x03\x04"
+
+
+def save(path: PathLike, train: Train, modes: Sequence[Mode]) -> None:
+    _require_label_counts(modes, train)
+    described = [
+        {
+            "name": m.name,
+            "labels": None if m.index is None else list(map(label_codec.encode, m.index)),
+        }
+        for m in modes
+    ]
+    arrays: dict[str, Any] = {
+        "format": _FORMAT,
+        "format_version": np.int64(_VERSION),
+        "layout": np.array(train.layout, np.int64),
+        "error_bound": np.float64(train.error_bound),
+        "modes": json.dumps(described),
+        **{f"core_{k}": core for k, core in enumerate(train.cores)},
+    }
+    with _replacing(Path(os.path.realpath(path))) as file:
+        np.savez(file, **arrays)
+
+
+def load(path: PathLike) -> tuple[Train, list[Mode]]:
+    name = repr(os.fspath(path))
+    with open(path, "rb") as file:
+        if not _ZIP_SIGNATURE.startswith(file.read(4)):
+            raise ValueError(f"{name} is a foreign file, not a saved train: it is no .npz archive.")
+        with _blaming(f"{name} is truncated or damaged"):
+            archive = zipfile.ZipFile(file)
+        _require_known_format(archive, name)
+        with _blaming(f"{name} is truncated or damaged"):
+            arrays = _read(archive, archive.namelist())
+    with _blaming(f"{name} is inconsistent"):
+        return _from_version_1(arrays)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is completely on disk."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save {str(path)!r}: its folder does not exist.")
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with open(partial, "xb") as file:
+            with suppress(FileNotFoundError):
+                shutil.copymode(path, partial)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _blaming(fault: str) -> Iterator[None]:
+    """Bad bytes make the zip, npy and JSON parsers raise almost anything; name the fault."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        detail = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise ValueError(f"{fault}: {detail}") from error
+
+
+def _require_known_format(archive: zipfile.ZipFile, name: str) -> None:
+    present = sorted({"format.npy", "format_version.npy"} & set(archive.namelist()))
+    with _blaming(f"{name} is truncated or damaged"):
+        head = {key: array.tolist() for key, array in _read(archive, present).items()}
+    if head.get("format") != _FORMAT:
+        raise ValueError(f"{name} is a foreign .npz file, not a train saved by hottbox_ttcp.")
+    version = head.get("format_version")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{name} is inconsistent: its format version is {version!r}.")
+    if version > _VERSION:
+        raise ValueError(
+            f"{name} has format version {version}, newer than this release's {_VERSION}. "
+            "Upgrade hottbox_ttcp to read it."
+        )
+
+
+def _read(archive: zipfile.ZipFile, members: Sequence[str]) -> dict[str, Array]:
+    """The arrays in `members`, once their headers have shown that they fit in memory."""
+    sizes = {member: _declared_size(archive, member) for member in members}
+    memory.require(sum(sizes.values()), "The data that this file declares", "Nothing was read.")
+    arrays = {}
+    for member in members:
+        if sizes[member] != archive.getinfo(member).file_size:
+            raise ValueError(f"the length of {member} is inconsistent with its header")
+        with archive.open(member) as stream:  # reading to the end checks the checksum
+            arrays[member.removesuffix(".npy")] = npy.read_array(stream, allow_pickle=False)
+    return arrays
+
+
+def _declared_size(archive: zipfile.ZipFile, member: str) -> int:
+    with archive.open(member) as stream:
+        is_first = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
+        if dtype.hasobject:
+            raise ValueError(f"{member} holds pickled objects, which are never loaded")
+        return stream.tell() + abs(math.prod(shape)) * dtype.itemsize
+
+
+def _from_version_1(arrays: dict[str, Array]) -> tuple[Train, list[Mode]]:
+    layout, error = arrays["layout"], arrays["error_bound"]
+    order = sum(name.startswith("core_") for name in arrays)
+    if layout.dtype.kind not in "iu" or sorted(layout.tolist()) != list(range(order)):
+        raise ValueError(f"the layout is not a permutation of its {order} cores")
+    if error.shape or error.dtype.kind != "f" or not error >= 0:
+        raise ValueError(f"the error bound is {error}")
+    cores = [arrays[f"core_{k}"] for k in range(order)]
+    if len(types := {core.dtype.char for core in cores}) > 1 or not types <= set("fdFD"):
+        raise ValueError("the cores are not all of one floating type")
+    train = Train(tuple(checked_cores(cores)), tuple(layout.tolist()), float(error))
+
+    described = json.loads(arrays["modes"].item())
+    modes = named_modes([mode["name"] for mode in described], order)
+    for mode, description in zip(modes, described, strict=True):
+        if description["labels"] is not None:
+            mode.set_index(list(map(label_codec.decode, description["labels"])))
+    _require_label_counts(modes, train)
+    return train, modes
+
+
+def _require_label_counts(modes: Sequence[Mode], train: Train) -> None:
+    for mode, size in zip(modes, train.shape, strict=True):
+        if mode.index is not None and len(mode.index) != size:
+            raise ModeError(f"Mode {mode.name!r} has size {size} but {len(mode.index)} labels.")

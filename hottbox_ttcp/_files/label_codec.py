@@ -1,0 +1,137 @@
+"""Index labels as JSON, with their types: each label becomes `[type, value]`."""
+
+import datetime as dt
+import zoneinfo
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._support.optional import is_instance, require
+
+
+def encode(label: Any) -> list[Any]:
+    """The JSON form of a label, checked to read back as the same label."""
+    try:
+        encoded = _encode(label)
+        restored = decode(encoded)
+        if type(restored) is type(label) and repr(restored) == repr(label):
+            return encoded
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise TypeError(
+        f"The index label {label!r} of type {type(label).__name__} cannot be saved. Use strings, "
+        "numbers, dates, timestamps or tuples of them, or drop the labels with reset_mode_index."
+    )
+
+
+def decode(encoded: Any) -> Any:
+    kind, value = encoded
+    return _DECODERS[kind](value)
+
+
+def _encode(label: Any) -> list[Any]:
+    if isinstance(label, np.generic):
+        return ["numpy", [label.dtype.str, np.array(label).tobytes().hex()]]
+    if is_instance(label, "pandas", "Timestamp"):
+        return ["pandas.Timestamp", [_encode(label.to_datetime64()), _zone(label.tzinfo)]]
+    if is_instance(label, "pandas", "Timedelta"):
+        return ["pandas.Timedelta", _encode(label.to_timedelta64())]
+    if is_instance(label, "pandas", "Period"):
+        return ["pandas.Period", [label.ordinal, label.freqstr]]
+    if is_instance(label, "pandas", "Interval"):
+        return ["pandas.Interval", [_encode(label.left), _encode(label.right), label.closed]]
+    kind = type(label).__name__
+    return [kind, _ENCODERS[kind](label)]
+
+
+def _zone(zone: Any) -> str | list[Any] | None:
+    """A time zone as its name in the IANA database, or as `[seconds east, name]`."""
+    if zone is None:
+        return None
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return name
+    offset = zone.utcoffset(None)
+    is_named = zone.tzname(None) != dt.timezone(offset).tzname(None)
+    return [offset.total_seconds(), zone.tzname(None) if is_named else None]
+
+
+def _to_zone(zone: Any) -> dt.tzinfo | None:
+    if zone is None:
+        return None
+    if isinstance(zone, str):
+        return zoneinfo.ZoneInfo(zone)
+    offset, name = dt.timedelta(seconds=zone[0]), zone[1]
+    return dt.timezone(offset) if name is None else dt.timezone(offset, name)
+
+
+def _clock(label: dt.datetime | dt.time) -> list[Any]:
+    return [label.replace(tzinfo=None).isoformat(), _zone(label.tzinfo), label.fold]
+
+
+def _to_clock(cls: Any) -> Callable[[Any], Any]:
+    return lambda value: cls.fromisoformat(value[0]).replace(
+        tzinfo=_to_zone(value[1]), fold=value[2]
+    )
+
+
+def _to_numpy(value: Any) -> Any:
+    dtype = np.dtype(value[0])
+    if dtype.kind not in "biufcmMSU":
+        raise ValueError(f"labels cannot have the type {dtype}")
+    return np.frombuffer(bytes.fromhex(value[1]), dtype)[0] if dtype.itemsize else dtype.type()
+
+
+def _to_timestamp(value: Any) -> Any:
+    instant, zone = _pandas().Timestamp(decode(value[0])), value[1]
+    if zone is None:
+        return instant
+    return instant.tz_localize("UTC").tz_convert(zone if isinstance(zone, str) else _to_zone(zone))
+
+
+def _pandas() -> Any:
+    return require("pandas", "Reading these labels")
+
+
+_ENCODERS: dict[str, Callable[[Any], Any]] = {
+    "NoneType": lambda _: None,
+    "NaTType": lambda _: None,
+    "bool": bool,
+    "int": int,
+    "str": str,
+    "float": repr,  # JSON has no NaN or infinity
+    "complex": repr,
+    "Decimal": str,
+    "Fraction": str,
+    "bytes": bytes.hex,
+    "tuple": lambda items: [_encode(item) for item in items],
+    "date": dt.date.isoformat,
+    "datetime": _clock,
+    "time": _clock,
+    "timedelta": lambda span: [span.days, span.seconds, span.microseconds],
+}
+
+_DECODERS: dict[str, Callable[[Any], Any]] = {
+    "NoneType": lambda _: None,
+    "NaTType": lambda _: _pandas().NaT,
+    "bool": bool,
+    "int": int,
+    "str": str,
+    "float": float,
+    "complex": complex,
+    "Decimal": Decimal,
+    "Fraction": Fraction,
+    "bytes": bytes.fromhex,
+    "tuple": lambda items: tuple(map(decode, items)),
+    "date": dt.date.fromisoformat,
+    "datetime": _to_clock(dt.datetime),
+    "time": _to_clock(dt.time),
+    "timedelta": lambda parts: dt.timedelta(*parts),
+    "numpy": _to_numpy,
+    "pandas.Timestamp": _to_timestamp,
+    "pandas.Timedelta": lambda value: _pandas().Timedelta(decode(value)),
+    "pandas.Interval": lambda value: _pandas().Interval(*map(decode, value[:2]), value[2]),
+    "pandas.Period": lambda value: _pandas().Period(ordinal=value[0], freq=value[1]),
+}

@@ -1,0 +1,102 @@
+"""The public functions."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ._checks.arguments import RankLike
+from ._checks.arrays import numeric
+from ._files import archive
+from ._modes import Metadata, ModesLike, common_metadata
+from ._numerics.algebra import arithmetic
+from ._numerics.algebra.dense import require_dense
+from ._operands import as_operand
+from ._support.hottbox import Mode
+from ._tensor import Tensor
+from ._tensor_tt import TensorTT, contract_operands
+
+
+def ttcp(
+    x: Any,
+    y: Any,
+    mode: ModesLike,
+    other_mode: ModesLike,
+    *,
+    eps: float | None = None,
+    rank: RankLike | None = None,
+) -> TensorTT | np.number:
+    """The tensor-train contraction product of dense tensors or trains (Algorithm 2).
+
+    Parameters
+    ----------
+    x, y : Tensor, TensorTT or array_like
+        The operands. A dense one is decomposed with its contracted modes first; it may be
+        anything that `TTSVD.fit` takes.
+    mode, other_mode : int, str or sequence of them
+        The modes of `x` and of `y` that are summed over, in pairs.
+    eps : float, optional
+        The relative Frobenius error allowed in the result, decomposition included.
+    rank : int or sequence of int, optional
+        A cap for every stored bond of the result, or for each. It wins over `eps`.
+
+    Returns
+    -------
+    TensorTT or scalar
+        ``numpy.tensordot(x, y, (mode, other_mode))``; a scalar if no mode is left.
+
+    Examples
+    --------
+    >>> x, y = np.ones((4, 5, 6)), np.ones((7, 5))
+    >>> z = ttcp(x, y, 1, 1)
+    >>> z.shape, z.stored_rank
+    ((4, 6, 7), (1, 1))
+    """
+    first = as_operand(x)
+    return contract_operands(first, first if y is x else as_operand(y), mode, other_mode, eps, rank)
+
+
+def stack(tensors: Iterable[Any], mode_name: str | None = None) -> Tensor | TensorTT:
+    """Stack tensors of one shape along a new last mode (Definition 4).
+
+    Parameters
+    ----------
+    tensors : iterable
+        All dense, which gives a `Tensor`, or all trains, which gives a `TensorTT`.
+    mode_name : str, optional
+        The name of the new mode.
+
+    Examples
+    --------
+    >>> stack([np.zeros((2, 3))] * 4, "sample").mode_names
+    ['mode-0', 'mode-1', 'sample']
+    """
+    operands = [as_operand(tensor) for tensor in tensors]
+    if not operands:
+        raise ValueError("There is nothing to stack: the list of tensors is empty.")
+    if len({operand.is_train for operand in operands}) > 1:
+        raise TypeError("Cannot stack trains with dense tensors. Decompose those with TTSVD first.")
+    data = [operand.data for operand in operands]
+    meta = common_metadata([operand.meta for operand in operands], [item.shape for item in data])
+    meta += Metadata.default(1) if mode_name is None else Metadata.of_modes([Mode(mode_name)])
+    if operands[0].is_train:
+        return TensorTT._wrap(arithmetic.stack(data), meta)
+    itemsize = np.result_type(*{item.dtype for item in data}).itemsize
+    require_dense((*data[0].shape, len(data)), itemsize, "Stack their trains instead.")
+    return Tensor._wrap(np.stack([numeric(item) for item in data], axis=-1), meta)
+
+
+def load(path: archive.PathLike) -> TensorTT:
+    """Read a train that `TensorTT.save` wrote.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, damaged, foreign, inconsistent or from a newer release.
+    MemoryError
+        If it declares more data than the memory limit allows.
+    """
+    train, modes = archive.load(path)
+    result = TensorTT._wrap(train, Metadata.of_modes(modes))
+    result._modes = modes
+    return result

@@ -1,0 +1,170 @@
+"""Evaluate a train: all of it, or chosen entries."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..base import memory
+from ..base.dtypes import Array, DType, Shape, as_double
+from ..base.scaling import exponents, is_zero, ldexp, normalised
+from ..train import Train
+
+_MAX_DIMENSIONS = 32 if np.__version__.startswith("1.") else 64
+
+_GATHERED = 2**20  # the most entries of core slices that `entries` holds at one time
+_TALL = 2**13  # rows: BLAS threads then write to memory pages of their own
+
+# Costs, in multiply-adds.
+_COST_OF_SHARED_PAGES = 10  # per entry
+_COST_OF_A_WRITE = 40
+_COST_OF_A_CALL = 4000
+
+
+def require_dense(shape: Shape, itemsize: int, advice: str, scratch: int = 0) -> None:
+    """Refuse a dense result that NumPy or the memory cannot hold."""
+    memory.require((math.prod(shape) + scratch) * itemsize, "The dense tensor", advice)
+    require_dimensions(len(shape), advice)
+
+
+def require_dimensions(order: int, advice: str) -> None:
+    if order > _MAX_DIMENSIONS:
+        raise ValueError(
+            f"A dense tensor of order {order} is past NumPy's limit of {_MAX_DIMENSIONS} "
+            f"dimensions. {advice}"
+        )
+
+
+def to_dense(train: Train) -> Array:
+    """Multiply from both ends towards the cheapest cut, then write the result once, in order."""
+    advice = "Keep it as a train and use entries, slicing or sum, or work in blocks with to_dask."
+    cut, scratch = _cheapest_cut(train) if train.order <= _MAX_DIMENSIONS else (0, 0)
+    require_dense(train.shape, train.dtype.itemsize, advice, scratch)
+
+    cores, exponent = train.tamed
+    left = _half(cores[:cut], train.layout[:cut], train.dtype)
+    right = _half([core.T for core in cores[cut:][::-1]], train.layout[cut:][::-1], train.dtype)
+    (left, left_shift), (right, right_shift) = normalised(left), normalised(right)
+    result = _interleaved_product(left, right, _runs(train, cut)).reshape(train.shape)
+    exponent += left_shift + right_shift
+    return ldexp(result, exponent) if exponent else result
+
+
+def entries(train: Train, indices: Array) -> Array:
+    """The values at the rows of `indices`, which must be in range."""
+    step = max(1, _GATHERED // max(core.shape[0] * core.shape[2] for core in train.cores))
+    values = np.empty(len(indices), train.dtype)
+    for start in range(0, len(indices), step):
+        batch = indices[start : start + step].T[list(train.layout)]
+        try:
+            with np.errstate(all="raise"):
+                scaled, exponent = _plain_entries(train.cores, batch)
+        except FloatingPointError:
+            scaled, exponent = _wide_range_entries(train.cores, batch)
+        values[start : start + step] = ldexp(scaled, exponent).ravel()
+    return values
+
+
+def _plain_entries(cores: Sequence[Array], indices: Array) -> tuple[Array, Array]:
+    """The values and their omitted exponents, which follow the drift along a long train."""
+    vectors: Array = np.ones((indices.shape[1], 1, 1), cores[0].dtype)
+    owed = np.zeros(vectors.shape, np.int64)
+    for k, (core, index) in enumerate(zip(cores, indices, strict=True), 1):
+        vectors = vectors @ core.transpose(1, 0, 2)[index]
+        if k % 16 == 0:
+            drift = np.frexp(np.abs(vectors).max(axis=2, keepdims=True))[1]
+            vectors, owed = ldexp(vectors, -drift), owed + drift
+    return vectors, owed
+
+
+def _wide_range_entries(cores: Sequence[Array], indices: Array) -> tuple[Array, Array]:
+    """As `_plain_entries`, with an exponent beside every partial product."""
+    vectors = np.ones((indices.shape[1], 1, 1))
+    owed = np.zeros(vectors.shape, np.int64)
+    for core, index in zip(cores, indices, strict=True):
+        slices = as_double(core.transpose(1, 0, 2)[index])
+        terms = exponents(np.abs(vectors)) + owed + exponents(np.abs(slices))
+        largest = terms.max(axis=1, keepdims=True)
+        largest[is_zero(largest)] = 0
+        scaled = ldexp(slices, np.where(is_zero(terms), terms, owed - largest))
+        vectors = (vectors * scaled).sum(axis=1)[:, :, None]
+        owed = largest.transpose(0, 2, 1)
+    return vectors, owed
+
+
+def _cheapest_cut(train: Train) -> tuple[int, int]:
+    """How many cores go into the left half, and how many entries the halves need."""
+    ranks = (1, *train.ranks, 1)
+    total = math.prod(train.shape)
+    lefts = [math.prod(core.shape[1] for core in train.cores[:k]) for k in range(train.order + 1)]
+    options = []
+    for cut in range(1, train.order + 1):
+        steps = [(lefts[k + 1] * ranks[k + 1], ranks[k]) for k in range(cut)]
+        steps += [(total // lefts[k] * ranks[k], ranks[k + 1]) for k in range(cut, train.order)]
+        runs = _runs(train, cut)
+        rows, columns = (runs[k][1] for k in _matrix_axes(runs))
+        calls = total // (rows * columns)
+        cost = sum(size * (rank + _COST_OF_A_WRITE) for size, rank in steps)
+        cost += (
+            total * ranks[cut] * (min(rows, columns) + 8) // min(rows, columns)
+            + calls * _COST_OF_A_CALL
+        )
+        cost += total * _COST_OF_SHARED_PAGES * (rows < _TALL)
+        options.append((cost, cut, 3 * max(size for size, _ in steps)))
+    return min(options)[1:]
+
+
+def _half(cores: Sequence[Array], modes: Shape, dtype: DType) -> Array:
+    """The product of `cores` as a matrix, with its rows in the modes' own order."""
+    product = np.ones((1, 1), dtype)
+    pending = list(cores[::-1])
+    while pending:
+        core = pending.pop()
+        left, _, right = core.shape
+        if pending and left < len(product) and right > 2 * max(left, pending[-1].shape[2]):
+            # Sum over a bond much wider than its neighbours while the factors are still small.
+            core = np.tensordot(core, pending.pop(), 1)
+        product = (product @ core.reshape(left, -1)).reshape(-1, core.shape[-1])
+    axes = [(mode, core.shape[1]) for mode, core in zip(modes, cores, strict=True)]
+    axes = [axis for axis in axes if axis[1] > 1]
+    tensor = product.reshape(*(size for _, size in axes), -1)
+    order = sorted(range(len(axes)), key=axes.__getitem__)
+    return tensor.transpose(*order, len(axes)).reshape(product.shape)
+
+
+def _runs(train: Train, cut: int) -> list[tuple[bool, int]]:
+    """The result's axes with neighbours from one half merged: (is from the left half, size).
+
+    Each half has at least one.
+    """
+    sides = [(p < cut, size) for p, size in zip(train.positions, train.shape, strict=True)]
+    groups = itertools.groupby((side for side in sides if side[1] > 1), key=lambda side: side[0])
+    runs = [(is_left, math.prod(size for _, size in group)) for is_left, group in groups]
+    return [(side, 1) for side in (True, False) if side not in dict(runs)] + runs
+
+
+def _matrix_axes(runs: list[tuple[bool, int]]) -> tuple[int, int]:
+    """The two runs that one BLAS call covers: the last, and the other half's longest."""
+    others = [k for k, (side, _) in enumerate(runs) if side != runs[-1][0]]
+    return max(others, key=lambda k: (runs[k][1], k)), len(runs) - 1
+
+
+def _interleaved_product(left: Array, right: Array, runs: list[tuple[bool, int]]) -> Array:
+    """`left @ right.T` with the halves' runs alternating, as a batch of matrix products."""
+    rows, columns = _matrix_axes(runs)
+
+    def operand(axis: int, other: int) -> Array:
+        side = runs[axis][0]
+        half = left if side else right
+        shaped = half.reshape(*(size if s == side else 1 for s, size in runs), -1)
+        return np.moveaxis(shaped, (other, axis), (0, -2))[0]
+
+    result = np.empty([size for _, size in runs], left.dtype)
+    out = np.moveaxis(result, rows, -2)
+    first, second = operand(rows, columns), operand(columns, rows).swapaxes(-1, -2).copy()
+    # BLAS clears its output before it adds to it, so give it pieces that stay in the cache.
+    for start in range(0, out.shape[-2], _TALL):
+        piece = np.s_[..., start : start + _TALL, :]
+        np.matmul(first[piece], second, out=out[piece])
+    return result

@@ -1,0 +1,71 @@
+"""Remove, slice and insert modes of a train."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ..base.dtypes import Array
+from ..base.scaling import ldexp, normalised, peak, spread, to_float
+from ..train import Train, inverse, times
+from .dense import entries
+
+
+def select(train: Train, keys: Sequence[int | slice | None]) -> Train | np.number:
+    """NumPy's basic indexing, given one key in range per mode and `None` for each new mode."""
+    cores, layout = list(train.cores), list(train.layout)
+    own = [(place, key) for place, key in enumerate(keys) if key is not None]
+    for position, mode in enumerate(train.layout):
+        layout[position], key = own[mode]
+        cores[position] = cores[position][:, slice(key, key + 1) if isinstance(key, int) else key]
+    for place in range(len(keys)):
+        if keys[place] is None:  # beside the mode before it, so that a train in order stays so
+            position = layout.index(place - 1) + 1 if place else 0
+            rank = cores[position - 1].shape[2] if position else 1
+            cores.insert(position, np.eye(rank, dtype=train.dtype)[:, None, :])
+            layout.insert(position, place)
+    fixed = {place for place, key in own if isinstance(key, int)}
+    return _squeeze(Train(tuple(cores), tuple(layout), train.error), fixed)
+
+
+def sum_over(train: Train, modes: Collection[int]) -> Train | np.number:
+    cores, exponent = list(train.cores), 0
+    for mode in modes:
+        core = cores[train.positions[mode]]
+        if peak(core) * core.shape[1] > float(np.finfo(train.dtype).max) / 2:
+            headroom = core.shape[1].bit_length() + 1
+            core, exponent = ldexp(core, -headroom), exponent + headroom
+        cores[train.positions[mode]] = core.sum(axis=1, keepdims=True)
+    # By Cauchy-Schwarz a sum of n terms magnifies an error by at most sqrt(n).
+    whole, part = divmod(sum(math.log2(train.shape[mode]) for mode in modes) / 2, 1)
+    error = to_float(times(train.error_bound, 2**part), int(whole))
+    summed = Train(tuple(spread(cores, exponent, train.dtype)), train.layout, error)
+    return _squeeze(summed, set(modes))
+
+
+def _squeeze(train: Train, modes: Collection[int]) -> Train | np.number:
+    """Multiply the cores of `modes`, which have size 1, into their neighbours."""
+    if not modes:
+        return train
+    if len(modes) == train.order:
+        return entries(train, np.zeros((1, train.order), int))[0]
+    beside = {train.positions[mode] + step for mode in modes for step in (-1, 0, 1)}
+    tamed, exponent = train.tamed_for(c for k, c in enumerate(train.cores) if k in beside)
+    cores: list[Array] = []
+    pending: Array | None = None  # the product of the removed cores to the right
+
+    def product(a: Array, b: Array) -> Array:
+        nonlocal exponent
+        (a, a_shift), (b, b_shift) = normalised(a), normalised(b)
+        exponent += a_shift + b_shift
+        return np.tensordot(a, b, 1)
+
+    for core, mode in zip(tamed[::-1], train.layout[::-1], strict=True):
+        core = core if pending is None else product(core, pending)
+        pending = core[:, 0] if mode in modes else None
+        if pending is None:
+            cores.append(core)
+    if pending is not None:
+        cores[-1] = product(pending, cores[-1])
+    layout = inverse(inverse([mode for mode in train.layout if mode not in modes]))
+    return Train(tuple(spread(cores[::-1], exponent, train.dtype)), layout, train.error)

@@ -1,0 +1,74 @@
+"""TT-SVD of an array in memory or in a memory map."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import memory
+from ..base.dtypes import Array, DType, Shape, as_double, core_dtype, double
+from ..base.scaling import energy, finite_exponent, is_moderate, ldexp, peak, spread, to_float
+from ..base.truncation import Target
+from ..train import Train
+from .splitting import MOST_MERGED_ROWS, split
+from .unfolding import Track, tiles, untracked
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    train: Train
+    relative_error: float
+    spectra: list[Array]
+
+    @classmethod
+    def assemble(
+        cls,
+        cores: Sequence[Array],
+        spectra: Sequence[Array],
+        *,
+        layout: Shape,
+        dtype: DType,
+        norm: float,
+        loss: float,
+        exponent: int,
+    ) -> "Decomposition":
+        """From the decomposition of the data divided by `2**exponent`."""
+        train = Train(tuple(spread(cores, exponent, dtype)), layout, to_float(loss, exponent))
+        if exponent:
+            with np.errstate(over="ignore"):
+                spectra = [ldexp(values, exponent) for values in spectra]
+        return cls(train, loss / norm if norm else 0.0, list(spectra))
+
+
+def decompose(
+    array: Array, layout: Shape, target: Target, track: Track = untracked
+) -> Decomposition:
+    """Algorithm 1 on the modes of `array` in the order `layout`."""
+    dtype, sizes = core_dtype(array.dtype), [array.shape[mode] for mode in layout]
+    array = np.atleast_1d(array.transpose(layout).squeeze())
+    least_rest = array.size // max(len(array), MOST_MERGED_ROWS)  # of the first step, at rank 1
+    memory.require(8 * least_rest, "Decomposing data of this size", "Use a Dask cluster.")
+    squares, exponent = _energy(array, track), 0
+    if not is_moderate(squares, double(dtype)) and (exponent := finite_exponent(peak(array))):
+        nbytes = array.size * double(dtype).itemsize
+        memory.require(nbytes, "Rescaling data of this magnitude", "Scale it towards 1 first.")
+        array = ldexp(as_double(array), -exponent)
+        squares = _energy(array, track)
+    norm = math.sqrt(squares)
+
+    found = split(array, 1, sizes[:-1], target.rule(norm, len(sizes) - 1, dtype), track)
+    last = np.array(found.rest, double(dtype), order="C").reshape(-1, sizes[-1], 1)
+    return Decomposition.assemble(
+        [*found.cores, last],
+        found.spectra,
+        layout=layout,
+        dtype=dtype,
+        norm=norm,
+        loss=found.loss,
+        exponent=exponent,
+    )
+
+
+def _energy(array: Array, track: Track) -> float:
+    return sum(energy(as_double(array[index])) for index in track(tiles(array), "norm"))

@@ -1,0 +1,4 @@
+"""Recompression of a line of sites.
+
+May import `decomposition` and what lies below it.
+"""

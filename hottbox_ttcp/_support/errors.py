@@ -1,0 +1,57 @@
+"""Exceptions and warnings."""
+
+import inspect
+import warnings
+
+import numpy as np
+
+from .._numerics.base.truncation import Target, resolution
+from .._numerics.train import Train
+from .hottbox import TensorModeError, TensorShapeError
+
+
+class AccuracyWarning(RuntimeWarning, UserWarning):
+    """A result misses ``eps``, because of a ``rank`` cap or the precision of its type."""
+
+
+class BadModeError(TensorModeError, getattr(np, "exceptions", np).AxisError):  # type: ignore[misc]
+    """No such mode. It is an `AxisError` too, which is what HOTTBOX's methods raise."""
+
+
+class BadIndexError(IndexError, TypeError, ValueError):
+    """An index of a kind that a train cannot take; NumPy raises each of these for some."""
+
+
+class MatrixShapeError(TensorShapeError, ValueError):
+    """The matrix of a mode-n product does not fit, which is a `ValueError` in HOTTBOX."""
+
+
+class NotFittedError(ValueError, AttributeError):
+    """A decomposer is used before `fit`; the bases are those of scikit-learn's."""
+
+
+def warn_if_missed(target: Target, train: Train, relative_error: float) -> None:
+    """Say so if `train`, whose error is given, does not deliver `target.eps`."""
+    eps, noise = target.eps, resolution(train.dtype)
+    if eps is None:
+        return
+    is_capped = any(rank == cap for rank, cap in zip(train.ranks, target.caps or (), strict=False))
+    if is_capped and relative_error > max(eps, noise * train.order):
+        _warn(
+            f"eps={eps:g} was missed because the rank cap wins: the relative error is "
+            f"{relative_error:.3g}. Raise rank, or drop it, to reach eps."
+        )
+    elif eps > 0 and max(relative_error, noise) > eps:
+        _warn(
+            f"eps={eps:g} is below the precision that {train.dtype} can deliver here: the relative "
+            f"error is about {max(relative_error, noise):.1g}. Ask for a larger eps"
+            + (", or use double precision." if train.dtype.char in "fF" else ".")
+        )
+
+
+def _warn(message: str) -> None:
+    """Warn at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("hottbox_ttcp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,38 @@
+"""Short text for things of any size."""
+
+import math
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Any
+
+from .._numerics.base.memory import format_bytes
+from .._numerics.train import Train
+
+_SHOWN = 12
+
+
+def count(number: int) -> str:
+    """An integer in full while that is readable, else in scientific notation."""
+    return f"{number:,}" if number < 10**12 else f"{Decimal(number):.2e}"
+
+
+def elided(items: Sequence[Any], text: Callable[[Any], str] = str) -> str:
+    """The items between commas, with the middle of a long sequence left out."""
+    if len(items) <= _SHOWN:
+        return ", ".join(map(text, items))
+    return ", ".join([*map(text, items[: _SHOWN // 2]), "...", *map(text, items[-_SHOWN // 2 :])])
+
+
+def abbreviated(items: Sequence[Any]) -> str:
+    """The `repr` of a list or tuple, with the middle of a long one left out."""
+
+    def text(item: Any) -> str:
+        return count(item) if type(item) is int and item >= 10**12 else repr(item)
+
+    body = elided(items, text)
+    return f"[{body}]" if isinstance(items, list) else f"({body}{',' * (len(items) == 1)})"
+
+
+def storage(train: Train) -> str:
+    dense = math.prod(train.shape) * train.dtype.itemsize
+    return f"{format_bytes(train.nbytes)} of {train.dtype}, against {format_bytes(dense)} if dense"

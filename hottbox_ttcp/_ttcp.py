@@ -1,0 +1,95 @@
+"""Algorithm 2: decompose the dense operands, contract, and keep `eps` for the result."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ._numerics.base.dtypes import Shape
+from ._numerics.base.truncation import Target, resolution
+from ._numerics.contraction.network import other_modes
+from ._numerics.contraction.products import (
+    contract,
+    contract_fully,
+    contract_rounded,
+    contraction_gain,
+)
+from ._numerics.train import Train, product_error
+from ._operands import Operand, Pairing, decompose
+from ._support.errors import warn_if_missed
+
+_FIRST_SHARE = 1 / 16  # of eps, for each dense operand; enough where little cancels
+_MOST_SPENT = 1 / 2  # of eps, on both operands together; rounding the result gets the rest
+
+
+def product(pairing: Pairing, target: Target) -> Train | np.number:
+    modes = pairing.x_modes, pairing.y_modes
+    if not pairing.meta.names:
+        return contract_fully(*as_trains(pairing), *modes)
+    if target.is_exact:
+        return contract(*as_trains(pairing), *modes)
+
+    x, y, spent = _within(pairing, target.eps or 0.0)
+    # With |z - exact| <= spent |z|, the exact norm is at least (1 - spent) |z|.
+    eps = target.eps and max(target.eps * (1 - spent) - spent, target.eps / 4)
+    rounded = contract_rounded(x, y, *modes, replace(target, eps=eps))
+    warn_if_missed(target, rounded.train, (rounded.relative_error + spent) / max(1 - spent, 0.5))
+    return replace(rounded.train, error=rounded.train.error_bound + product_error(x, y))
+
+
+def as_trains(pairing: Pairing) -> tuple[Train, Train]:
+    """The operands as exact trains."""
+    if pairing.x.is_train and pairing.y.is_train:
+        return pairing.x.data, pairing.y.data
+    return _decomposed(pairing, None)[:2]
+
+
+def _decomposed(pairing: Pairing, eps: float | None) -> tuple[Train, Train, float]:
+    """The operands as trains, and the error that this gives their product, over `|x| |y|`."""
+    x_modes, y_modes = _zipping_order(pairing)
+    x, dx = _as_train(pairing.x, x_modes, eps)
+    is_same = pairing.y.data is pairing.x.data and y_modes == x_modes
+    y, dy = (x, dx) if is_same else _as_train(pairing.y, y_modes, eps)
+    return x, y, dx + dy + dx * dy
+
+
+def _as_train(operand: Operand, modes: Shape, eps: float | None) -> tuple[Train, float]:
+    """A train with `modes` stored first, unless it is one already, and its error over its norm."""
+    if operand.is_train:
+        return operand.data, 0.0
+    found = decompose(operand.data, modes + other_modes(operand.data.ndim, modes), Target(eps))
+    return found.train, found.relative_error / math.sqrt(1 - found.relative_error**2)
+
+
+def _zipping_order(pairing: Pairing) -> tuple[Shape, Shape]:
+    """The pairs in the order that a train operand stores them, from its nearer end."""
+    pairs = list(zip(pairing.x_modes, pairing.y_modes, strict=True))
+    for side, operand in enumerate((pairing.x, pairing.y)):
+        if operand.is_train:
+            places = [operand.data.positions[modes[side]] for modes in pairs]
+            is_late = 2 * sum(places) > len(places) * (operand.data.order - 1)
+            pairs = [p for _, p in sorted(zip(places, pairs, strict=True), reverse=is_late)]
+    return tuple(m for m, _ in pairs), tuple(n for _, n in pairs)
+
+
+def _within(pairing: Pairing, eps: float) -> tuple[Train, Train, float]:
+    """Trains for the operands, and the relative error that decomposing gives the product.
+
+    The product can be far smaller than the operands, which shows only once it is formed. So the
+    first try is a guess, the second follows from its norm, and the third is exact.
+    """
+    if eps == 0 or (pairing.x.is_train and pairing.y.is_train):
+        return *as_trains(pairing), 0.0
+    allowed = _MOST_SPENT * eps / (1 + eps)
+    tolerance = _FIRST_SHARE * eps / (1 + eps)
+    tries_left = 2
+    while True:
+        x, y, error = _decomposed(pairing, tolerance)
+        gain = contraction_gain(x, y, pairing.x_modes, pairing.y_modes)
+        if gain == 0 and 0 in (x.norm, y.norm):
+            return x, y, 0.0
+        noise = max(resolution(x.dtype), resolution(y.dtype))
+        if error <= allowed * gain or error <= noise or tolerance <= noise:
+            return x, y, max(error, noise / 4) / max(gain, noise / 4)
+        tries_left -= 1
+        tolerance = min(tolerance, allowed * gain) / 4 if tries_left else 0.0

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from hottbox_ttcp import TTSVD, Tensor, TensorTT, set_memory_limit, stack
+from hottbox_ttcp._numerics.base import memory
+from tests.helpers import gaussian, memory_limit, traced_memory
+
+X = TensorTT.random([40] * 5, 30, seed=0)
+DENSE = gaussian((600, 600))
+TENSOR = Tensor(DENSE)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: X * X,
+        lambda: X + X,
+        lambda: stack([X] * 9),
+        lambda: stack([DENSE] * 9),
+        lambda: X.contract(X, 2, 2),
+        lambda: X.contract(X, 2, 2, rank=3),
+        lambda: X.inner(X.transpose([0, 2, 4, 1, 3])),
+        lambda: X.relayout([0, 2, 4, 1, 3]),
+        lambda: X.mode_n_product(np.ones((999, 40)), 2, inplace=False),
+        lambda: X.unfold(0),
+        lambda: TTSVD().fit(DENSE),
+        lambda: TTSVD().fit(DENSE.reshape(-1, 4)),
+        lambda: TTSVD().fit(np.broadcast_to(1.0, (1000,) * 5)),
+        lambda: TENSOR.contract(DENSE, 0, 0),
+        lambda: TENSOR.mode_n_product(DENSE, 0),
+    ],
+)
+def test_work_past_the_limit_is_refused_before_it_allocates(call):
+    with memory_limit("1 MB"), traced_memory() as usage, pytest.raises(MemoryError, match="1 MB"):
+        call()
+    assert usage.peak < 10**6
+
+
+@pytest.mark.parametrize(
+    ("text", "nbytes"), [("2 GiB", 2**31), ("1.5kb", 1500), (1e6, 10**6), ("77", 77)]
+)
+def test_ways_to_give_the_limit(text, nbytes):
+    with memory_limit(text):
+        assert set_memory_limit(None) == nbytes
+
+
+@pytest.mark.parametrize("limit", [0, -5, "lots", True, np.inf])
+def test_bad_limits(limit):
+    with pytest.raises(ValueError, match="positive number of bytes"):
+        set_memory_limit(limit)
+
+
+def test_the_environment_sets_the_default(monkeypatch):
+    monkeypatch.setenv("HOTTBOX_TTCP_MEMORY_LIMIT", "1kB")
+    with pytest.raises(MemoryError, match="limit is 1 kB"):
+        X[0, 0].reconstruct()
+
+
+@pytest.mark.parametrize(
+    ("group", "file"),
+    [("0::/jobs/7", "jobs/memory.max"), ("4:memory:/", "memory/memory.limit_in_bytes")],
+)
+def test_a_containers_limit_counts(group, file, tmp_path, monkeypatch):
+    for name, text in {"proc/self/cgroup": group, f"sys/fs/cgroup/{file}": "50000000\n"}.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(memory, "_ROOT", tmp_path)
+    with pytest.raises(MemoryError, match="limit is 50 MB"):
+        X.reconstruct()
+
+
+def test_memory_grows_in_step_with_the_job():
+    def peak(order, size):
+        x = TensorTT.random([size] * order, 4, seed=0)
+        with traced_memory() as usage:
+            x.contract(x, order // 2, order // 2).round(1e-6)
+        return usage.peak
+
+    assert max(peak(200, 20), peak(20, 200)) < 13 * peak(20, 20)
