@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from ._checks.arguments import is_integer, is_sequence
 from ._numerics.base.dtypes import Array, Shape
 from ._support.errors import BadModeError
-from ._support.hottbox import Mode, ModeError, TensorModeError, TensorShapeError
+from ._support.hottbox import Mode, TensorModeError, TensorShapeError
 from ._support.text import abbreviated
 
 ModeLike: TypeAlias = int | str
@@ -122,14 +122,6 @@ class Metadata:
     def transposition(self, order: Any) -> Shape:
         """The argument of `transpose`, which by default reverses the modes."""
         return self.permutation(range(len(self.names))[::-1] if order is None else order, "order")
-
-
-def named_modes(names: Any, order: int) -> list[Mode]:
-    if not is_sequence(names):
-        raise ModeError(f"mode_names must be a list of strings, got {names!r}.")
-    if len(names) != order:
-        raise ModeError(f"Got {len(names)} mode names for a tensor of order {order}.")
-    return [Mode(name) for name in names]
 
 
 def require_pair(x: Metadata, y: Metadata, modes: Shape, sizes: Shape) -> None:

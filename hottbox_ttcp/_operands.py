@@ -3,18 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ._checks.arrays import numeric
 from ._dask import reading
-from ._dask import ttsvd as dask_ttsvd
-from ._exchange import readers
+from ._exchange import readers, xarray
 from ._modes import Metadata, ModesLike, require_pair
 from ._numerics.base.dtypes import Array, Shape
-from ._numerics.base.truncation import Target
-from ._numerics.decomposition import projection, ttsvd
-from ._numerics.decomposition.ttsvd import Decomposition
-from ._numerics.decomposition.unfolding import Track, untracked
 from ._numerics.train import Train
 from ._support import hottbox
 from ._support.errors import BadModeError, MatrixShapeError
@@ -50,10 +43,11 @@ def as_operand(obj: Any) -> Operand:
         require_folded(obj)
         return Operand(numeric(obj.data), tensor_metadata(obj))
     if converted := readers.from_factorised(obj):
-        return Operand(*converted)
+        train, modes = converted
+        return Operand(train, Metadata.of_modes(modes) if modes else Metadata.default(train.order))
     meta = None
     if is_instance(obj, "xarray", "DataArray"):
-        obj, meta = obj.data, readers.xarray_metadata(obj)
+        obj, meta = obj.data, Metadata.of_modes(xarray.modes_of(obj))
     data = reading.checked(obj) if reading.is_dask(obj) else numeric(obj)
     return Operand(data, meta or Metadata.default(data.ndim))
 
@@ -110,18 +104,3 @@ def matrix_and_name(
         )
     name = matrix.mode_names[0] if is_tensor else new_name
     return values, None if name == "mode-0" else name
-
-
-def decompose(data: Any, layout: Shape, target: Target, track: Track = untracked) -> Decomposition:
-    """Algorithm 1 on a NumPy or Dask array."""
-    if not layout:
-        raise ValueError("A tensor of order 0 is a scalar, and a train needs at least one mode.")
-    backend = ttsvd if isinstance(data, np.ndarray) else dask_ttsvd
-    return backend.decompose(data, layout, target, track)
-
-
-def project(fitted: Train, data: Any, track: Track) -> Train:
-    """Project a NumPy or Dask array on all but the last core of `fitted`."""
-    data = data.transpose(fitted.layout)
-    mapper = projection.map_tiles if isinstance(data, np.ndarray) else reading.map_chunks
-    return projection.project(fitted, mapper(data, track), data.shape[-1], data.dtype)

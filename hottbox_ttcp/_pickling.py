@@ -14,7 +14,7 @@ from ._support.hottbox import Mode
 
 State: TypeAlias = dict[str, Any]
 
-_FORMER_CLASSES = {
+_FORMER_RECORDS = {
     "_numerics.network": ["Merge", "Network"],
     "_numerics.planning": ["Plan", "Slot"],
 }
@@ -46,7 +46,7 @@ def plain(value: Any) -> Any:
 
 def register_former_modules() -> None:
     """Let `pickle` find the classes that it will ask for, as bare records."""
-    for name, classes in _FORMER_CLASSES.items():
+    for name, classes in _FORMER_RECORDS.items():
         module = ModuleType(f"{__package__}.{name}")
         vars(module).update(dict.fromkeys(classes, SimpleNamespace))
         sys.modules.setdefault(module.__name__, module)

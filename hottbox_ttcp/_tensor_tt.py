@@ -14,11 +14,12 @@ from ._checks import arguments
 from ._checks.arguments import RankLike
 from ._checks.arrays import floating
 from ._checks.cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
-from ._dask import reading
+from ._checks.names import named_modes
+from ._dask import making
 from ._diagrams import draw_train, train_html
-from ._exchange import readers
+from ._exchange import quimb, readers, tensorly
 from ._files import archive
-from ._modes import Metadata, ModeLike, ModesLike, common_metadata, named_modes
+from ._modes import Metadata, ModeLike, ModesLike, common_metadata
 from ._numerics.algebra import arithmetic, dense, selection
 from ._numerics.base.dtypes import Array, DType, Shape
 from ._numerics.contraction.site_assembly import plan_relayout, relayout
@@ -448,15 +449,15 @@ class TensorTT(hottbox.TensorTT):
 
     def to_tensorly(self) -> Any:
         """A TensorLy ``TTTensor``, in mode order."""
-        return readers.to_tensorly(self.relayout()._train)
+        return tensorly.to_tensorly(self.relayout()._train)
 
     def to_quimb(self) -> Any:
         """A quimb ``MatrixProductState`` whose site k carries mode k."""
-        return readers.to_quimb(self.relayout()._train)
+        return quimb.to_quimb(self.relayout()._train)
 
     def to_dask(self, chunks: Any = "auto") -> Any:
         """A lazy dense Dask array, each block of which is built from slices of the cores."""
-        return reading.to_dask(self._train, chunks)
+        return making.to_dask(self._train, chunks)
 
     def __getstate__(self) -> pickling.State:
         state = {k: v for k, v in vars(self).items() if k not in ("_meta", "_in_order")}

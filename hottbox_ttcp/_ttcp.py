@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ._backends import decompose
 from ._numerics.base.dtypes import Shape
 from ._numerics.base.truncation import Target, resolution
 from ._numerics.contraction.network import other_modes
@@ -15,7 +16,7 @@ from ._numerics.contraction.products import (
     contraction_gain,
 )
 from ._numerics.train import Train, product_error
-from ._operands import Operand, Pairing, decompose
+from ._operands import Operand, Pairing
 from ._support.errors import warn_if_missed
 
 _FIRST_SHARE = 1 / 16  # of eps, for each dense operand; enough where little cancels

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from ._backends import decompose, project
 from ._checks.arguments import (
     RankLike,
     is_integer,
@@ -22,7 +23,7 @@ from ._numerics.base.dtypes import Array, Shape
 from ._numerics.base.truncation import Target
 from ._numerics.contraction.network import other_modes
 from ._numerics.decomposition.ttsvd import Decomposition
-from ._operands import Operand, as_dense_operand, decompose, project
+from ._operands import Operand, as_dense_operand
 from ._pickling import restore_train
 from ._support import hottbox
 from ._support.errors import NotFittedError, warn_if_missed

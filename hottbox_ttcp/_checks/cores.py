@@ -63,3 +63,8 @@ def hottbox_cores(cores: Sequence[Array]) -> list[Array]:
     views[0] = views[0][0]
     views[-1] = views[-1][..., 0]
     return views
+
+
+def checked_factors(factors: Sequence[Any]) -> list[Array]:
+    """The matrices of a CP or Tucker tensor."""
+    return [floating(factor, f"Factor {k}") for k, factor in enumerate(factors)]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._checks.cores import checked_cores
-from .._modes import named_modes
+from .._checks.names import named_modes
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array
 from .._numerics.train import Train

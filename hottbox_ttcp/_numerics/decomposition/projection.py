@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..algebra.dense import to_dense
 from ..base.dtypes import Array, DType, as_double, core_dtype, double
 from ..base.linalg import adjoint, orthonormalise
 from ..base.scaling import frobenius, ldexp, normalised, require_finite, spread
@@ -68,5 +67,9 @@ def _coordinates(bases: Sequence[Array], block: Array, index: Index) -> tuple[sl
 
 
 def _distance(cores: Sequence[Array], block: Array, index: Index) -> float:
-    sliced = (as_double(core[:, part]) for core, part in zip(cores, index, strict=True))
-    return frobenius(to_dense(Train.in_order(sliced)) - block)
+    """How far a block is from its part of the train. Orthonormal cores keep this in range."""
+    values: Array = np.ones((1, 1))
+    for core, part in zip(cores[::-1], index[::-1], strict=True):
+        values = as_double(core[:, part]) @ values
+        values = values.reshape(len(core), -1)
+    return frobenius(values.reshape(block.shape) - block)

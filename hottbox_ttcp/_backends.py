@@ -1,0 +1,29 @@
+"""Send dense data to the code that can read it: in memory, or through Dask."""
+
+from typing import Any
+
+import numpy as np
+
+from ._dask import reading
+from ._dask import ttsvd as dask_ttsvd
+from ._numerics.base.dtypes import Shape
+from ._numerics.base.truncation import Target
+from ._numerics.decomposition import projection, ttsvd
+from ._numerics.decomposition.ttsvd import Decomposition
+from ._numerics.decomposition.unfolding import Track, untracked
+from ._numerics.train import Train
+
+
+def decompose(data: Any, layout: Shape, target: Target, track: Track = untracked) -> Decomposition:
+    """Algorithm 1 on a NumPy or Dask array."""
+    if not layout:
+        raise ValueError("A tensor of order 0 is a scalar, and a train needs at least one mode.")
+    backend = ttsvd if isinstance(data, np.ndarray) else dask_ttsvd
+    return backend.decompose(data, layout, target, track)
+
+
+def project(fitted: Train, data: Any, track: Track) -> Train:
+    """Project a NumPy or Dask array on all but the last core of `fitted`."""
+    data = data.transpose(fitted.layout)
+    mapper = projection.map_tiles if isinstance(data, np.ndarray) else reading.map_chunks
+    return projection.project(fitted, mapper(data, track), data.shape[-1], data.dtype)
