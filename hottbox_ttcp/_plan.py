@@ -86,4 +86,4 @@ class ContractionPlan:
     def __setstate__(self, state: State) -> None:
         plan = plain(state["_plan"])
         slots = [Slot(**s | {"merges": [Merge(**m) for m in s["merges"]]}) for s in plan["slots"]]
-        vars(self).update(state, _plan=Plan(Network(**plan["network"]), slots))
+        self.__dict__.update(state, _plan=Plan(Network(**plan["network"]), slots))

@@ -192,7 +192,7 @@ class Tensor(hottbox.Tensor):
         return vars(self) | {"_state": folding, "_modes": pickling.modes_state(self.modes)}
 
     def __setstate__(self, state: pickling.State) -> None:
-        vars(self).update(state, _modes=pickling.restore_modes(state["_modes"]))
+        self.__dict__.update(state, _modes=pickling.restore_modes(state["_modes"]))
         if isinstance(folding := state["_state"], dict):
             self._state = hottbox.State(folding["shape"])
             self._state.transformations[:] = folding["transformations"]

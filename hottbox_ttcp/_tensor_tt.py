@@ -465,7 +465,7 @@ class TensorTT(hottbox.TensorTT):
         return state | {"_train": pickling.train_state(self._train), "_modes": modes}
 
     def __setstate__(self, state: pickling.State) -> None:
-        vars(self).update(state, _train=pickling.restore_train(state["_train"]))
+        self.__dict__.update(state, _train=pickling.restore_train(state["_train"]))
         if "_modes" in state:
             self._modes = pickling.restore_modes(state["_modes"])
 

@@ -207,7 +207,7 @@ class TTSVD(hottbox.TTSVD):
         return f"{self.name}({', '.join(shown)})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if isinstance(fitted := state.get("_fitted"), Operand):  # as commit 27ef796 held it
             self._fitted = TensorTT._wrap(restore_train(fitted.data), fitted.meta)
 
