@@ -4,7 +4,7 @@ from ._functions import load, stack, ttcp
 from ._numerics.base.memory import set_memory_limit
 from ._pickling import register_former_modules as _register_former_modules
 from ._plan import ContractionPlan
-from ._support.errors import AccuracyWarning
+from ._support.errors import AccuracyWarning, AlignmentWarning
 from ._tensor import Tensor
 from ._tensor_tt import TensorTT
 from ._ttsvd import TTSVD
@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 __all__ = [
     "TTSVD",
     "AccuracyWarning",
+    "AlignmentWarning",
     "ContractionPlan",
     "Tensor",
     "TensorTT",

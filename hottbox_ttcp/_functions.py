@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ._alignment import common_metadata
 from ._checks.arguments import RankLike
 from ._checks.arrays import numeric
 from ._files import archive
-from ._modes import Metadata, ModesLike, common_metadata
+from ._modes import Metadata, ModesLike
 from ._numerics.algebra import arithmetic
 from ._numerics.algebra.dense import require_dense
 from ._operands import as_operand
@@ -78,7 +79,7 @@ def stack(tensors: Iterable[Any], mode_name: str | None = None) -> Tensor | Tens
         raise TypeError("Cannot stack trains with dense tensors. Decompose those with TTSVD first.")
     data = [operand.data for operand in operands]
     meta = common_metadata([operand.meta for operand in operands], [item.shape for item in data])
-    meta += Metadata.default(1) if mode_name is None else Metadata.of_modes([Mode(mode_name)])
+    meta += Metadata.default(1) if mode_name is None else Metadata((Mode(mode_name).name,), (None,))
     if operands[0].is_train:
         return TensorTT._wrap(arithmetic.stack(data), meta)
     itemsize = np.result_type(*{item.dtype for item in data}).itemsize

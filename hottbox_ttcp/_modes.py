@@ -2,24 +2,32 @@
 
 import itertools
 import operator
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
 
 from ._checks.arguments import is_integer, is_sequence
+from ._checks.names import GivenName, new_mode
 from ._numerics.base.dtypes import Array, Shape
 from ._support.errors import BadModeError
-from ._support.hottbox import Mode, TensorModeError, TensorShapeError
+from ._support.hottbox import Mode
 from ._support.text import abbreviated
 
 ModeLike: TypeAlias = int | str
 ModesLike: TypeAlias = ModeLike | Sequence[ModeLike] | Array
 Names: TypeAlias = tuple[str | None, ...]
-Labels: TypeAlias = tuple[Any, ...] | None
+Labels: TypeAlias = "tuple[Any, ...] | LooseLabels | None"
 
-_DEFAULT_NAME = re.compile(r"mode-\d+")
+
+@dataclass(frozen=True, eq=False)
+class LooseLabels:
+    """The index of a pandas object given as an array: never shown, and only ever warned about."""
+
+    values: Any
+
+    def __getitem__(self, key: Any) -> "LooseLabels":
+        return LooseLabels(self.values[key])
 
 
 @dataclass(slots=True)
@@ -41,7 +49,7 @@ class Metadata:
     def of_modes(cls, modes: Sequence[Mode]) -> "Metadata":
         # Mode's properties would cost more than the rest of an end-mode contraction.
         labels = [None if mode._index is None else tuple(mode._index) for mode in modes]
-        return cls(_without_defaults(tuple([mode._name for mode in modes])), tuple(labels))
+        return cls(_without_defaults(*[mode._name for mode in modes]), tuple(labels))
 
     def __add__(self, other: "Metadata") -> "Metadata":
         """The modes of both; a name that `other` repeats gets a number."""
@@ -49,12 +57,15 @@ class Metadata:
         return Metadata(self.names + names, self.labels + other.labels)
 
     def shown_names(self) -> list[str]:
-        return [f"mode-{k}" if name is None else name for k, name in enumerate(self.names)]
+        given = set(self.names)
+        return [_default_name(k, given) if n is None else n for k, n in enumerate(self.names)]
 
     def to_modes(self) -> list[Mode]:
         return [
-            Mode(name).set_index(None if labels is None else list(labels))
-            for name, labels in zip(self.shown_names(), self.labels, strict=True)
+            new_mode(shown, labels if isinstance(labels, tuple) else None, name == f"mode-{k}")
+            for k, (shown, name, labels) in enumerate(
+                zip(self.shown_names(), self.names, self.labels, strict=True)
+            )
         ]
 
     def take(self, modes: Sequence[int]) -> "Metadata":
@@ -124,50 +135,20 @@ class Metadata:
         return self.permutation(range(len(self.names))[::-1] if order is None else order, "order")
 
 
-def require_pair(x: Metadata, y: Metadata, modes: Shape, sizes: Shape) -> None:
-    """Check that a mode of x and a mode of y, with these sizes, index the same things."""
-    a, b = x.labels[modes[0]], y.labels[modes[1]]
-    if sizes[0] == sizes[1] and (a is None or b is None or _same_labels(a, b)):
-        return
-    first = f"mode {modes[0]} ({x.shown_names()[modes[0]]!r}) of the first operand"
-    second = f"mode {modes[1]} ({y.shown_names()[modes[1]]!r}) of the second"
-    if sizes[0] != sizes[1]:
-        raise TensorShapeError(
-            f"The sizes differ: {first} has size {sizes[0]}, but {second} has size {sizes[1]}."
-        )
-    raise TensorModeError(
-        f"The index labels differ: {first} has {abbreviated(list(a or ()))}, but {second} has "
-        f"{abbreviated(list(b or ()))}. Align them, or drop them with reset_mode_index."
+def _default_name(position: int, given: Collection[str | None]) -> str:
+    name = f"mode-{position}"
+    return f"{name}-2" if name in given else name
+
+
+@lru_cache(maxsize=64, typed=True)
+def _without_defaults(*names: str) -> Names:
+    given = {n for k, n in enumerate(names) if n != f"mode-{k}" or isinstance(n, GivenName)}
+    return tuple(
+        str(name)
+        if isinstance(name, GivenName) or name not in (f"mode-{k}", _default_name(k, given))
+        else None
+        for k, name in enumerate(names)
     )
-
-
-def common_metadata(metas: Sequence[Metadata], shapes: Sequence[Shape]) -> Metadata:
-    """The modes of an elementwise result. A name that the operands disagree on is dropped."""
-    common, shape = metas[0], shapes[0]
-    for meta, other in zip(metas[1:], shapes[1:], strict=True):
-        if other != shape:
-            raise TensorShapeError(
-                f"The shapes must be equal, got {abbreviated(shape)} and {abbreviated(other)}."
-            )
-        for mode, size in enumerate(shape):
-            require_pair(common, meta, (mode, mode), (size, size))
-        labels = (a or b for a, b in zip(common.labels, meta.labels, strict=True))
-        common = Metadata(common.names, tuple(labels))
-    given = (set(names) - {None} for names in zip(*(meta.names for meta in metas), strict=True))
-    return Metadata(tuple(s.pop() if len(s) == 1 else None for s in given), common.labels)
-
-
-def _same_labels(a: tuple[Any, ...], b: tuple[Any, ...]) -> bool:
-    # NaN and NaT equal nothing, but as labels they match their like.
-    try:
-        return a == b or all(p == q or (p != p and q != q) for p, q in zip(a, b, strict=True))
-    except (TypeError, ValueError):  # labels that refuse to compare, such as pandas.NA
-        return repr(a) == repr(b)
-
-
-@lru_cache(maxsize=64)
-def _without_defaults(names: tuple[str, ...]) -> Names:
-    return tuple(None if _DEFAULT_NAME.fullmatch(name) else name for name in names)
 
 
 @lru_cache(maxsize=64)

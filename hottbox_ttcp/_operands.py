@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ._alignment import require_labels, require_pair
 from ._checks.arrays import numeric
 from ._dask import reading
-from ._exchange import readers, xarray
-from ._modes import Metadata, ModesLike, require_pair
+from ._exchange import pandas, readers, xarray
+from ._modes import LooseLabels, Metadata, ModesLike
 from ._numerics.base.dtypes import Array, Shape
 from ._numerics.train import Train
 from ._support import hottbox
@@ -48,6 +49,8 @@ def as_operand(obj: Any) -> Operand:
     meta = None
     if is_instance(obj, "xarray", "DataArray"):
         obj, meta = obj.data, Metadata.of_modes(xarray.modes_of(obj))
+    elif pandas.is_pandas(obj):
+        meta = Metadata((None,) * obj.ndim, tuple(map(LooseLabels, obj.axes)))
     data = reading.checked(obj) if reading.is_dask(obj) else numeric(obj)
     return Operand(data, meta or Metadata.default(data.ndim))
 
@@ -88,7 +91,7 @@ def pair(x: Operand, y: Operand, mode: ModesLike, other_mode: ModesLike) -> Pair
 
 
 def matrix_and_name(
-    matrix: Any, new_name: str | None, size: int, mode: int
+    matrix: Any, new_name: str | None, meta: Metadata, mode: int, size: int
 ) -> tuple[Array, str | None]:
     """The arguments of a mode-n product by HOTTBOX's rules; no name keeps the old one."""
     if new_name is not None and not isinstance(new_name, str):
@@ -102,5 +105,15 @@ def matrix_and_name(
             f"A product with mode {mode}, of size {size}, needs a 2-D matrix with {size} columns, "
             f"got shape {values.shape}."
         )
+    if meta.labels[mode] is not None and (columns := _column_labels(matrix)) is not None:
+        require_labels(meta.labels[mode], LooseLabels(columns), f"mode {mode}", "the matrix")
     name = matrix.mode_names[0] if is_tensor else new_name
     return values, None if name == "mode-0" else name
+
+
+def _column_labels(matrix: Any) -> Any:
+    if isinstance(matrix, hottbox.Tensor):
+        return matrix.modes[1].index if matrix.in_normal_state else None
+    if is_instance(matrix, "xarray", "DataArray"):
+        return xarray.modes_of(matrix)[1].index
+    return matrix.columns if pandas.is_pandas(matrix) else None

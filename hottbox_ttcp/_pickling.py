@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from types import ModuleType, SimpleNamespace
 from typing import Any, TypeAlias
 
+from ._checks.names import is_marked, new_mode
 from ._numerics.train import Train
 from ._support.hottbox import Mode
 
@@ -30,11 +31,15 @@ def restore_train(state: State | Train) -> Train:
 
 
 def modes_state(modes: Sequence[Mode]) -> list[State]:
-    return [{"name": mode.name, "labels": mode.index} for mode in modes]
+    return [
+        {"name": str(mode.name), "labels": mode.index, "given": is_marked(mode)} for mode in modes
+    ]
 
 
 def restore_modes(states: Sequence[State | Mode]) -> list[Mode]:
-    return [s if isinstance(s, Mode) else Mode(s["name"]).set_index(s["labels"]) for s in states]
+    return [
+        s if isinstance(s, Mode) else new_mode(s["name"], s["labels"], s["given"]) for s in states
+    ]
 
 
 def plain(value: Any) -> Any:

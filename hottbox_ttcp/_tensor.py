@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _pickling as pickling
+from ._alignment import warn_if_transposed
 from ._checks.arrays import floating, numeric, unmasked, widened
+from ._checks.names import mark_given
 from ._diagrams import draw_tensor
 from ._modes import Metadata, ModeLike, ModesLike
+from ._named import Named
 from ._numerics.algebra.dense import require_dense, to_dense
 from ._numerics.base.dtypes import Array, core_dtype
 from ._numerics.base.scaling import frobenius
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
 _T = TypeVar("_T", bound="Tensor")
 
 
-class Tensor(hottbox.Tensor):
+class Tensor(Named, hottbox.Tensor):
     """A dense tensor with named modes: HOTTBOX's, plus contraction and transposition.
 
     Parameters
@@ -53,6 +56,7 @@ class Tensor(hottbox.Tensor):
         if isinstance(array, np.ndarray) and not np.ma.is_masked(array):
             array = np.asarray(array)  # numpy.matrix, for one, would stay 2-D under any reshape
         super().__init__(array, custom_state, mode_names)
+        mark_given(self._modes, dict(enumerate(mode_names or ())))
 
     @classmethod
     def _wrap(cls: type[_T], array: Array, meta: Metadata) -> _T:
@@ -85,7 +89,9 @@ class Tensor(hottbox.Tensor):
         if self.order == other.order == 0:  # HOTTBOX trips over the scalar that NumPy returns
             return Tensor(np.asanyarray(first.data + other.data))
         total = first + _as_plain(other)
-        return Tensor._wrap(total.data, tensor_metadata(total))
+        warn_if_transposed(tensor_metadata(self), tensor_metadata(other))
+        named = self if self.mode_names == other.mode_names else total
+        return Tensor._wrap(total.data, tensor_metadata(named))
 
     def __radd__(self, other: Any) -> "Tensor":
         return Tensor.__add__(other, self) if isinstance(other, hottbox.Tensor) else NotImplemented
@@ -99,8 +105,7 @@ class Tensor(hottbox.Tensor):
         """An independent copy."""
         tensor = type(self).__new__(type(self))
         tensor.__dict__.update(vars(super().copy()))
-        tensor._modes = [mode.set_index(mode.index and list(mode.index)) for mode in tensor.modes]
-        return tensor
+        return tensor.copy_modes(self)
 
     def unfold(self: _T, mode: ModeLike, rtype: str = "T", inplace: bool = True) -> _T:
         """The mode-n unfolding (Definition 2); ``rtype="K"`` is the paper's little-endian order."""
@@ -136,8 +141,9 @@ class Tensor(hottbox.Tensor):
             Whether to change this tensor rather than a copy.
         """
         require_folded(self)
-        mode = tensor_metadata(self).find(mode)
-        values, name = matrix_and_name(matrix, new_name, self.shape[mode], mode)
+        meta = tensor_metadata(self)
+        mode = meta.find(mode)
+        values, name = matrix_and_name(matrix, new_name, meta, mode, self.shape[mode])
         shape = (*self.shape[:mode], len(values), *self.shape[mode + 1 :])
         values = widened(values, numeric(self.data), terms=self.shape[mode])
         itemsize = np.result_type(values, self.data).itemsize

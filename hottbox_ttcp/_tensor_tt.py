@@ -10,16 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _pickling as pickling
+from ._alignment import common_metadata
 from ._checks import arguments
 from ._checks.arguments import RankLike
 from ._checks.arrays import floating
 from ._checks.cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
-from ._checks.names import named_modes
+from ._checks.names import named_modes, new_mode
 from ._dask import making
 from ._diagrams import draw_train, train_html
 from ._exchange import quimb, readers, tensorly
 from ._files import archive
-from ._modes import Metadata, ModeLike, ModesLike, common_metadata
+from ._modes import Metadata, ModeLike, ModesLike
+from ._named import Named
 from ._numerics.algebra import arithmetic, dense, selection
 from ._numerics.base.dtypes import Array, DType, Shape
 from ._numerics.contraction.site_assembly import plan_relayout, relayout
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
 _T = TypeVar("_T", bound="TensorTT")
 
 
-class TensorTT(hottbox.TensorTT):
+class TensorTT(Named, hottbox.TensorTT):
     """A tensor held as a train of small cores (Definition 7).
 
     The cores may be stored in another order than the modes, much as an array has strides. Only
@@ -123,7 +125,7 @@ class TensorTT(hottbox.TensorTT):
         """An independent copy. It costs little, as the read-only cores are shared."""
         twin = self._wrap(self._train, self._metadata())
         if "_modes" in vars(self):
-            twin.set_mode_names(dict(enumerate(self.mode_names)))
+            twin.copy_modes(self)
         return twin
 
     # What it is
@@ -276,11 +278,11 @@ class TensorTT(hottbox.TensorTT):
     ) -> _T:
         """Multiply one mode by a matrix, as `Tensor.mode_n_product` does; it stays a train."""
         mode = self._metadata().find(mode)
-        values, name = matrix_and_name(matrix, new_name, self.shape[mode], mode)
+        values, name = matrix_and_name(matrix, new_name, self._metadata(), mode, self.shape[mode])
         train = arithmetic.mode_product(self._train, floating(values, "The matrix"), mode)
         result = self if inplace else self.copy()
         modes = list(result.modes)
-        modes[mode] = hottbox.Mode(modes[mode].name if name is None else name)
+        modes[mode] = new_mode(modes[mode].name if name is None else name, None)
         result.__dict__.update(_train=train, _modes=modes)  # one step, which nothing can interrupt
         return result
 
@@ -498,7 +500,7 @@ class TensorTT(hottbox.TensorTT):
         return Operand(self._train, self._metadata())
 
     @cached_property
-    def _modes(self) -> list[hottbox.Mode]:
+    def _modes(self) -> list[hottbox.Mode]:  # type: ignore[override]
         return self._meta.to_modes()
 
     @property

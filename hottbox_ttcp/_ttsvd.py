@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from ._alignment import require_pair, warn_if_transposed
 from ._backends import decompose, project
 from ._checks.arguments import (
     RankLike,
@@ -18,7 +19,7 @@ from ._checks.arguments import (
 )
 from ._checks.arrays import numeric
 from ._diagrams import plot_spectra
-from ._modes import Metadata, ModeLike, require_pair
+from ._modes import Metadata, ModeLike
 from ._numerics.base.dtypes import Array, Shape
 from ._numerics.base.truncation import Target
 from ._numerics.contraction.network import other_modes
@@ -143,6 +144,7 @@ class TTSVD(hottbox.TTSVD):
             )
         for m in fitted.data.layout[:-1]:
             require_pair(fitted.meta, operand.meta, (m, m), (fitted.data.shape[m], shape[m]))
+        warn_if_transposed(fitted.meta, operand.meta)
         train = project(fitted.data, operand.data, tracker(self.verbose))
         return TensorTT._wrap(train, operand.meta)
 

@@ -1,9 +1,19 @@
-"""Check the mode names that users pass in."""
+"""Check the mode names that users pass in, and tell them from the defaults."""
 
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._support.hottbox import Mode, ModeError
 from .arguments import is_sequence
+
+_LIKE_A_DEFAULT = re.compile(r"mode-\d+")
+
+
+class GivenName(str):
+    """A user's name that reads like the default at its place, which `Mode` could not tell apart."""
+
+    __slots__ = ()
 
 
 def named_modes(names: Any, order: int) -> list[Mode]:
@@ -11,4 +21,28 @@ def named_modes(names: Any, order: int) -> list[Mode]:
         raise ModeError(f"mode_names must be a list of strings, got {names!r}.")
     if len(names) != order:
         raise ModeError(f"Got {len(names)} mode names for a tensor of order {order}.")
-    return [Mode(name) for name in names]
+    modes = [Mode(name) for name in names]
+    mark_given(modes, dict(enumerate(names)))
+    return modes
+
+
+def mark_given(modes: Sequence[Mode], typed: Mapping[int, str]) -> None:
+    """Mark the names just set that would pass for defaults, unless they are defaults handed on."""
+    is_renumbered = any(
+        name != f"mode-{k}" and _LIKE_A_DEFAULT.fullmatch(modes[k].name)
+        for k, name in typed.items()
+    )
+    for k in typed:
+        if is_renumbered and modes[k].name == f"mode-{k}":
+            modes[k]._name = GivenName(modes[k].name)
+
+
+def new_mode(name: str, labels: Sequence[Any] | None, is_given: bool = False) -> Mode:
+    mode = Mode(name).set_index(None if labels is None else list(labels))
+    if is_given or isinstance(name, GivenName):
+        mode._name = GivenName(mode.name)
+    return mode
+
+
+def is_marked(mode: Mode) -> bool:
+    return isinstance(mode.name, GivenName)

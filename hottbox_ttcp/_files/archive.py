@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._checks.cores import checked_cores
-from .._checks.names import named_modes
+from .._checks.names import is_marked, new_mode
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array
 from .._numerics.train import Train
@@ -36,6 +36,7 @@ def save(path: PathLike, train: Train, modes: Sequence[Mode]) -> None:
             "name": m.name,
             "labels": None if m.index is None else list(map(label_codec.encode, m.index)),
         }
+        | ({"given": True} if is_marked(m) else {})
         for m in modes
     ]
     arrays: dict[str, Any] = {
@@ -146,10 +147,16 @@ def _from_version_1(arrays: dict[str, Array]) -> tuple[Train, list[Mode]]:
     train = Train(tuple(checked_cores(cores)), tuple(layout.tolist()), float(error))
 
     described = json.loads(arrays["modes"].item())
-    modes = named_modes([mode["name"] for mode in described], order)
-    for mode, description in zip(modes, described, strict=True):
-        if description["labels"] is not None:
-            mode.set_index(list(map(label_codec.decode, description["labels"])))
+    if len(described) != order:
+        raise ValueError(f"it describes {len(described)} modes, but has {order} cores")
+    modes = [
+        new_mode(
+            mode["name"],
+            None if mode["labels"] is None else list(map(label_codec.decode, mode["labels"])),
+            mode.get("given", False),
+        )
+        for mode in described
+    ]
     _require_label_counts(modes, train)
     return train, modes
 

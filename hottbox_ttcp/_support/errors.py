@@ -14,6 +14,10 @@ class AccuracyWarning(RuntimeWarning, UserWarning):
     """A result misses ``eps``, because of a ``rank`` cap or the precision of its type."""
 
 
+class AlignmentWarning(UserWarning):
+    """Operands were paired by position, although their names or labels suggest another pairing."""
+
+
 class BadModeError(TensorModeError, getattr(np, "exceptions", np).AxisError):  # type: ignore[misc]
     """No such mode. It is an `AxisError` too, which is what HOTTBOX's methods raise."""
 
@@ -37,21 +41,21 @@ def warn_if_missed(target: Target, train: Train, relative_error: float) -> None:
         return
     is_capped = any(rank == cap for rank, cap in zip(train.ranks, target.caps or (), strict=False))
     if is_capped and relative_error > max(eps, noise * train.order):
-        _warn(
+        warn(
             f"eps={eps:g} was missed because the rank cap wins: the relative error is "
             f"{relative_error:.3g}. Raise rank, or drop it, to reach eps."
         )
     elif eps > 0 and max(relative_error, noise) > eps:
-        _warn(
+        warn(
             f"eps={eps:g} is below the precision that {train.dtype} can deliver here: the relative "
             f"error is about {max(relative_error, noise):.1g}. Ask for a larger eps"
             + (", or use double precision." if train.dtype.char in "fF" else ".")
         )
 
 
-def _warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line that called into this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("hottbox_ttcp."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

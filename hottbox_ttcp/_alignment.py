@@ -1,0 +1,101 @@
+"""Check that the modes which an operation pairs up index the same things."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ._modes import Labels, LooseLabels, Metadata
+from ._numerics.base.dtypes import Shape
+from ._support.errors import AlignmentWarning, warn
+from ._support.hottbox import TensorModeError, TensorShapeError
+from ._support.text import abbreviated
+
+
+def require_pair(x: Metadata, y: Metadata, modes: Shape, sizes: Shape) -> None:
+    """Check a mode of x and a mode of y, which have these sizes."""
+    a, b = x.labels[modes[0]], y.labels[modes[1]]
+    if sizes[0] == sizes[1] and (a is None or b is None or _labels_agree(a, b)):
+        return
+    first = f"mode {modes[0]} ({x.shown_names()[modes[0]]!r}) of the first operand"
+    second = f"mode {modes[1]} ({y.shown_names()[modes[1]]!r}) of the second"
+    if sizes[0] != sizes[1]:
+        raise TensorShapeError(
+            f"The sizes differ: {first} has size {sizes[0]}, but {second} has size {sizes[1]}."
+        )
+    require_labels(a, b, first, second)
+
+
+def require_labels(a: Labels, b: Labels, first: str, second: str) -> None:
+    """Check the labels of two modes of one size, which `first` and `second` describe."""
+    if a is None or b is None or _labels_agree(a, b):
+        return
+    fault = (
+        f"The index labels differ: {first} has {abbreviated(_listed(a))}, but {second} has "
+        f"{abbreviated(_listed(b))}."
+    )
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        raise TensorModeError(f"{fault} Align them, or drop them with reset_mode_index.")
+    warn(
+        f"{fault} They were paired by position. Put them in one order first, with reindex or loc; "
+        "or pass a plain array, if position is what you mean.",
+        AlignmentWarning,
+    )
+
+
+def warn_if_transposed(x: Metadata, y: Metadata) -> None:
+    """Say so if two tensors that are paired mode by mode have a name at different places."""
+    if x.names == y.names:
+        return
+    pairs = [(a, b) for a, b in zip(x.names, y.names, strict=True) if a != b]
+    if moved := {a for a, _ in pairs} & {b for _, b in pairs} - {None}:
+        first, second = x.shown_names(), y.shown_names()
+        order = abbreviated(first) if set(first) == set(second) else "..."
+        warn(
+            f"The modes {abbreviated([n for n in first if n in moved])} are at different places: "
+            f"the first operand has {abbreviated(first)}, the second {abbreviated(second)}. They "
+            f"were paired by position. To pair them by name, transpose({order}) the second.",
+            AlignmentWarning,
+        )
+
+
+def common_metadata(metas: Sequence[Metadata], shapes: Sequence[Shape]) -> Metadata:
+    """The modes of an elementwise result. A name that the operands disagree on is dropped."""
+    common, shape = metas[0], shapes[0]
+    for meta, other in zip(metas[1:], shapes[1:], strict=True):
+        if other != shape:
+            raise TensorShapeError(
+                f"The shapes must be equal, got {abbreviated(shape)} and {abbreviated(other)}."
+            )
+        for mode, size in enumerate(shape):
+            require_pair(common, meta, (mode, mode), (size, size))
+        warn_if_transposed(common, meta)
+        labels = (
+            b if isinstance(b, tuple) and not isinstance(a, tuple) else a or b
+            for a, b in zip(common.labels, meta.labels, strict=True)
+        )
+        common = Metadata(common.names, tuple(labels))
+    given = (set(names) - {None} for names in zip(*(meta.names for meta in metas), strict=True))
+    return Metadata(tuple(s.pop() if len(s) == 1 else None for s in given), common.labels)
+
+
+def _labels_agree(a: Labels, b: Labels) -> bool:
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return _same_labels(a, b)
+    first, second = _listed(a), _listed(b)
+    if _same_labels(first, second):
+        return True
+    # 0, 1, 2, ... is what pandas puts where there are no labels, so only a shuffle of it matters.
+    counting = list(range(len(first)))
+    is_unlabelled = _same_labels(first, counting) or _same_labels(second, counting)
+    return is_unlabelled and set(map(str, first)) != set(map(str, second))
+
+
+def _listed(labels: Labels) -> list[Any]:
+    return list(labels.values if isinstance(labels, LooseLabels) else labels or ())
+
+
+def _same_labels(a: Sequence[Any], b: Sequence[Any]) -> bool:
+    # NaN and NaT equal nothing, but as labels they match their like.
+    try:
+        return a == b or all(p == q or (p != p and q != q) for p, q in zip(a, b, strict=True))
+    except (TypeError, ValueError):  # labels that refuse to compare, such as pandas.NA
+        return repr(a) == repr(b)

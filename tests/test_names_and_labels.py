@@ -1,0 +1,95 @@
+"""Names that look like defaults, and operands whose names or labels do not line up."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hottbox_ttcp import TTSVD, AlignmentWarning, Tensor, TensorTT, load, stack, ttcp
+from tests.helpers import assert_close, gaussian
+
+X = gaussian((2, 3, 4))
+
+
+def copies(tensor, folder):
+    yield from (tensor, tensor.copy(), pickle.loads(pickle.dumps(tensor)), tensor + tensor)
+    if isinstance(tensor, TensorTT):
+        tensor.save(folder / "z")
+        yield load(folder / "z")
+        yield tensor.reconstruct(keep_meta=1)
+        yield TensorTT.random(tensor.shape, 1).copy_modes(tensor)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["mode_1", "mode_2", "mode_3"],
+        ["mode_0", "mode_1", "mode_2"],
+        ["mode-2", "mode-1", "mode-0"],
+    ],
+)
+def test_a_given_name_selects_its_mode_and_survives(names, tmp_path):
+    shown = [name.replace("_", "-") for name in names]
+    dense = Tensor(X, mode_names=names)
+    renamed = TTSVD().fit_transform(X).set_mode_names(dict(enumerate(names)))
+    for tensor in (*copies(dense, tmp_path), *copies(renamed, tmp_path)):
+        train = tensor if isinstance(tensor, TensorTT) else TTSVD().fit_transform(tensor)
+        for summed in copies(train.sum(names[0]), tmp_path):
+            assert (summed.shape, summed.mode_names) == ((3, 4), shown[1:])
+            assert ttcp(summed, np.ones(3), names[1], 0).mode_names == shown[2:]
+
+
+def test_dims_that_look_like_defaults():
+    xarray = pytest.importorskip("xarray")
+    array = xarray.DataArray(X, dims=("mode_1", "mode_2", "mode_3"))
+    assert_close(TTSVD().fit_transform(array).sum("mode_1"), X.sum(0))
+
+
+def test_a_default_makes_way_for_a_given_name():
+    z = ttcp(Tensor(X[0], mode_names=["mode_1", "b"]), X, "b", 2)
+    assert [mode.name for mode in z.modes] == ["mode-1", "mode-1-2", "mode-2"]
+    assert z.sum("mode_1").mode_names == ["mode-0", "mode-1"]
+    assert stack([X, X], "mode_0").mode_names[::3] == ["mode-0-2", "mode-0"]
+
+
+def test_defaults_that_are_handed_on_stay_defaults():
+    x = Tensor(X, mode_names=Tensor(X).mode_names)
+    assert x.contract(x, 0, 0).mode_names == ["mode-0", "mode-1", "mode-2", "mode-3"]
+
+
+def test_transposed_names_are_paired_by_position_with_a_warning():
+    a = gaussian((6, 6, 20))
+    b = a.transpose(1, 0, 2)
+    p, q = Tensor(a, mode_names=list("xyt")), Tensor(b, mode_names=list("yxt"))
+    x, y = (TTSVD().fit_transform(tensor) for tensor in (p, q))
+    for call, expected in [
+        (lambda: x - y, a - b),
+        (lambda: x * y, a * b),
+        (lambda: p + q, a + b),
+        (lambda: x.inner(q), np.vdot(a, b)),
+        (lambda: stack([p, q]), np.stack([a, b], -1)),
+        (lambda: TTSVD().fit(p).transform(q), TTSVD().fit(a).transform(b)),
+    ]:
+        with pytest.warns(AlignmentWarning, match=r"\['x', 'y'\].*transpose\(\['x', 'y', 't'") as w:
+            assert_close(call(), expected)
+        assert w[0].filename == __file__
+    assert (x - y.transpose(x.mode_names)).frob_norm < 1e-12
+
+
+def test_pandas_labels_are_paired_by_position_with_a_warning():
+    frame = pd.DataFrame([[1.0, 2.0], [3.0, 5.0]], columns=["a", "b"])
+    series = pd.Series([10.0, 1.0], index=["b", "a"])
+    labelled = Tensor(series.to_numpy()).set_mode_index({0: ["b", "a"]})
+    for call in (
+        lambda: ttcp(frame, series, 1, 0),
+        lambda: ttcp(frame, labelled, 1, 0),
+        lambda: TTSVD().fit_transform(frame).contract(series, 1, 0),
+        lambda: labelled.mode_n_product(frame, 0, inplace=False),
+        lambda: ttcp(pd.DataFrame(frame.to_numpy()), pd.Series([10, 1], index=[1, 0]), 1, 0),
+    ):
+        with pytest.warns(AlignmentWarning, match="labels differ.*reindex"):
+            assert_close(call(), [12, 35])
+    assert_close(ttcp(frame, series.reindex(frame.columns), 1, 0), frame @ series)
+    assert_close(ttcp(frame, pd.Series([10, 1]), 1, 0), [12, 35])
+    assert TTSVD().fit_transform(frame).modes[1].index is None
