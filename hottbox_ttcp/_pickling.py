@@ -5,19 +5,26 @@ stay in the modules that those name; `register_former_modules` stands in for the
 """
 
 import sys
-from collections.abc import Sequence
-from types import ModuleType, SimpleNamespace
+from collections.abc import Mapping, Sequence
+from types import MemberDescriptorType, ModuleType
 from typing import Any, TypeAlias
 
 from ._checks.names import is_marked, new_mode
 from ._numerics.train import Train
+from ._support import errors
 from ._support.hottbox import Mode
 
 State: TypeAlias = dict[str, Any]
 
-_FORMER_RECORDS = {
-    "_numerics.network": ["Merge", "Network"],
-    "_numerics.planning": ["Plan", "Slot"],
+
+class _Record:
+    """Takes the fields of a class that is gone."""
+
+
+_FORMER_MODULES: dict[str, Mapping[str, Any]] = {
+    "_errors": {name: item for name, item in vars(errors).items() if isinstance(item, type)},
+    "_numerics.network": {"Merge": _Record, "Network": _Record},
+    "_numerics.planning": {"Plan": _Record, "Slot": _Record},
 }
 
 
@@ -49,9 +56,25 @@ def plain(value: Any) -> Any:
     return {k: plain(v) for k, v in vars(value).items()} if hasattr(value, "__dict__") else value
 
 
+def with_slots(obj: object, state: State) -> tuple[State, State]:
+    """`state`, and the values that a user's subclass keeps in `__slots__`."""
+    members = (item for cls in type(obj).__mro__ for item in vars(cls).items())
+    names = [name for name, member in members if isinstance(member, MemberDescriptorType)]
+    return state, {name: getattr(obj, name) for name in names if hasattr(obj, name)}
+
+
+def restore(obj: object, pickled: State | tuple[State, State]) -> State:
+    """Set the attributes as they were pickled, and return them for converting."""
+    state, slots = pickled if isinstance(pickled, tuple) else (pickled, {})
+    obj.__dict__.update(state)
+    for name, value in slots.items():
+        setattr(obj, name, value)
+    return state
+
+
 def register_former_modules() -> None:
-    """Let `pickle` find the classes that it will ask for, as bare records."""
-    for name, classes in _FORMER_RECORDS.items():
+    """Let `pickle` find the classes that it will ask for."""
+    for name, classes in _FORMER_MODULES.items():
         module = ModuleType(f"{__package__}.{name}")
-        vars(module).update(dict.fromkeys(classes, SimpleNamespace))
-        sys.modules.setdefault(module.__name__, module)
+        vars(module).update(classes)
+        sys.modules[module.__name__] = module

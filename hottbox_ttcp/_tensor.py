@@ -193,12 +193,14 @@ class Tensor(Named, hottbox.Tensor):
         sizes = [[self.ft_shape[mode] for mode in group] for group in self._state.mode_order]
         return draw_tensor(self.mode_names, sizes, ax)
 
-    def __getstate__(self) -> pickling.State:
+    def __getstate__(self) -> Any:
         folding = {"shape": self.ft_shape, "transformations": self._state.transformations}
-        return vars(self) | {"_state": folding, "_modes": pickling.modes_state(self.modes)}
+        modes = pickling.modes_state(self.modes)
+        return pickling.with_slots(self, vars(self) | {"_state": folding, "_modes": modes})
 
-    def __setstate__(self, state: pickling.State) -> None:
-        self.__dict__.update(state, _modes=pickling.restore_modes(state["_modes"]))
+    def __setstate__(self, pickled: Any) -> None:
+        state = pickling.restore(self, pickled)
+        self._modes = pickling.restore_modes(state["_modes"])
         if isinstance(folding := state["_state"], dict):
             self._state = hottbox.State(folding["shape"])
             self._state.transformations[:] = folding["transformations"]

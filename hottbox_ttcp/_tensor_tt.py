@@ -108,15 +108,17 @@ class TensorTT(Named, hottbox.TensorTT):
         Parameters
         ----------
         obj
-            A HOTTBOX ``TensorTT``, ``TensorCPD`` or ``TensorTKD``; a TensorLy TT, CP or Tucker
-            tensor; a list of 3-D cores, as in teneva; or an open-boundary quimb MPS.
+            A HOTTBOX ``TensorTT``, ``TensorCPD`` or ``TensorTKD``; a TensorLy TT, ring, CP or
+            Tucker tensor; a train of tntorch or torchTT; a list of 3-D cores, as in teneva; or an
+            open-boundary quimb MPS.
         """
         if isinstance(obj, list | tuple):
             return cls.from_cores(obj)
         if not readers.is_factorised(obj):
             raise TypeError(
                 f"Cannot convert a {type(obj).__name__}: expected a TT, CP or Tucker tensor of "
-                "HOTTBOX or TensorLy, a list of 3-D cores or a quimb MPS. For dense data use TTSVD."
+                "HOTTBOX or TensorLy, a TensorLy ring, a train of tntorch or torchTT, a list of "
+                "3-D cores or a quimb MPS. For dense data use TTSVD."
             )
         operand = as_operand(obj)
         return cls._wrap(operand.data, operand.meta)
@@ -461,13 +463,15 @@ class TensorTT(Named, hottbox.TensorTT):
         """A lazy dense Dask array, each block of which is built from slices of the cores."""
         return making.to_dask(self._train, chunks)
 
-    def __getstate__(self) -> pickling.State:
+    def __getstate__(self) -> Any:
         state = {k: v for k, v in vars(self).items() if k not in ("_meta", "_in_order")}
         modes = pickling.modes_state(vars(self).get("_modes") or self._meta.to_modes())
-        return state | {"_train": pickling.train_state(self._train), "_modes": modes}
+        state |= {"_train": pickling.train_state(self._train), "_modes": modes}
+        return pickling.with_slots(self, state)
 
-    def __setstate__(self, state: pickling.State) -> None:
-        self.__dict__.update(state, _train=pickling.restore_train(state["_train"]))
+    def __setstate__(self, pickled: Any) -> None:
+        state = pickling.restore(self, pickled)
+        self._train = pickling.restore_train(state["_train"])
         if "_modes" in state:
             self._modes = pickling.restore_modes(state["_modes"])
 

@@ -25,7 +25,7 @@ from ._numerics.base.truncation import Target
 from ._numerics.contraction.network import other_modes
 from ._numerics.decomposition.ttsvd import Decomposition
 from ._operands import Operand, as_dense_operand
-from ._pickling import restore_train
+from ._pickling import restore, restore_train
 from ._support import hottbox
 from ._support.errors import NotFittedError, warn_if_missed
 from ._support.progress import tracker
@@ -208,8 +208,8 @@ class TTSVD(hottbox.TTSVD):
         shown = (f"{k}={v!r}" for k, v in self.get_params().items() if v is not None)
         return f"{self.name}({', '.join(shown)})"
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+    def __setstate__(self, pickled: Any) -> None:
+        state = restore(self, pickled)
         if isinstance(fitted := state.get("_fitted"), Operand):  # as commit 27ef796 held it
             self._fitted = TensorTT._wrap(restore_train(fitted.data), fitted.meta)
 

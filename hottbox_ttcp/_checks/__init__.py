@@ -1,4 +1,4 @@
-"""What users pass in, checked and made plain: arguments, arrays and cores.
+"""What users pass in, checked and made plain: arguments, arrays, cores and mode names.
 
 May import `_support` and `_numerics`.
 """

@@ -1,6 +1,6 @@
 """Tensor network diagrams and plots. Matplotlib is imported on use.
 
-May import `_support` and `_numerics`, and no other edge.
+May import `_support` and `_numerics`, and none of the folders beside it.
 """
 
 from .contraction import draw_contraction

@@ -1,4 +1,4 @@
 """The `.npz` format: the archive, and the codec of its index labels.
 
-May import `_checks`, `_support` and `_numerics`, and no other edge.
+May import `_checks`, `_support` and `_numerics`, and none of the folders beside it.
 """

@@ -1,5 +1,6 @@
 """Files and pickles that a release wrote open whole."""
 
+import copy
 import datetime as dt
 import io
 import pickle
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hottbox_ttcp import Tensor, TensorTT, load
+from hottbox_ttcp import AccuracyWarning, Tensor, TensorTT, load
 from tests.helpers import DATA, assert_close, distance, hilbert, plain_ttsvd
 
 X = hilbert((3, 4, 5))
@@ -91,3 +92,17 @@ def test_a_new_pickle_names_public_classes_only(name, protocol):
         assert twin.transform(X) == original.transform(X)
     elif name != "plan":
         assert twin == original
+
+
+class WithSlots(Tensor):
+    __slots__ = ("unit", "unset")
+
+
+def test_a_subclass_keeps_its_slots():
+    tensor = WithSlots(X)
+    tensor.unit = "m"
+    assert copy.copy(tensor).unit == pickle.loads(pickle.dumps(tensor)).unit == "m"
+
+
+def test_a_pickled_warning():
+    assert pickle.loads(b"chottbox_ttcp._errors\nAccuracyWarning\n.") is AccuracyWarning
