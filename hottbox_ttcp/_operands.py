@@ -48,7 +48,7 @@ def as_operand(obj: Any) -> Operand:
         return Operand(train, Metadata.of_modes(modes) if modes else Metadata.default(train.order))
     meta = None
     if is_instance(obj, "xarray", "DataArray"):
-        obj, meta = obj.data, Metadata.of_modes(xarray.modes_of(obj))
+        obj, meta = xarray.data_of(obj), Metadata.of_modes(xarray.modes_of(obj))
     elif pandas.is_pandas(obj):
         meta = Metadata((None,) * obj.ndim, tuple(map(LooseLabels, obj.axes)))
     data = reading.checked(obj) if reading.is_dask(obj) else numeric(obj)

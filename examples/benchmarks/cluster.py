@@ -41,7 +41,11 @@ def watching(pids):
 
 def run(shape, chunks, folder):
     options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GiB"}
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
     with LocalCluster(**options, **local) as cluster, Client(cluster) as client:
         truth = TensorTT.random(shape, 5, seed=0)
         truth.to_dask(chunks).to_zarr(folder)

@@ -10,6 +10,8 @@ from .._numerics.base.dtypes import Array, core_dtype
 from .._numerics.base.scaling import require_finite
 from .._support.optional import is_instance
 
+_FACTOR_ATTRIBUTES = ("cores", "factors", "factor_matrices", "fmat", "tensors", "tt_cores")
+
 
 def numeric(obj: Any, what: str = "The data") -> Array:
     """`obj` as a plain array of numbers with no empty mode. An array is not copied."""
@@ -76,11 +78,13 @@ def widened(array: Array, other: Array, terms: int | None = None) -> Array:
 def _to_array(obj: Any, what: str) -> Array:
     if is_instance(obj, "scipy.sparse", "spmatrix") or is_instance(obj, "scipy.sparse", "sparray"):
         raise TypeError(f"{what} is a SciPy sparse matrix. Make it dense with toarray() first.")
+    if is_instance(obj, "pandas", "DataFrame") or is_instance(obj, "pandas", "Series"):
+        obj = _without_nullable_types(obj, what)
     shape, dtype = getattr(obj, "shape", None), getattr(obj, "dtype", None)
     if isinstance(shape, tuple) and isinstance(dtype, np.dtype) and not isinstance(obj, np.ndarray):
         advice = "To read it in blocks, wrap it with dask.array.from_array."
         memory.require(math.prod(shape) * dtype.itemsize, f"{what}, loaded whole,", advice)
-    unmasked(obj, what)
+    _require_plain_values(obj, what)
     try:
         array = np.asanyarray(obj)
     except ValueError as error:
@@ -88,3 +92,37 @@ def _to_array(obj: Any, what: str) -> Array:
             raise
         raise ValueError(f"{what} is ragged: its nested lists differ in length.") from error
     return np.asarray(unmasked(array, what))
+
+
+def _require_plain_values(obj: Any, what: str) -> None:
+    """Refuse what NumPy would misread or trip over, at any depth of nested lists."""
+    if isinstance(obj, list | tuple):
+        if not set(map(type, obj)) <= {float, int}:
+            for item in obj:
+                _require_plain_values(item, what)
+    elif is_instance(obj, "torch", "Tensor") and obj.requires_grad:
+        raise TypeError(
+            f"{what} is a torch tensor that needs gradients, which a train cannot carry. "
+            "Pass tensor.detach() instead."
+        )
+    elif not hasattr(obj, "__array__") and any(hasattr(obj, a) for a in _FACTOR_ATTRIBUTES):
+        library = type(obj).__module__.partition(".")[0]
+        raise TypeError(
+            f"{what} must be dense, but is or holds a factorised {type(obj).__name__} of "
+            f"{library}. Make it dense there, or see whether TensorTT.convert takes it."
+        )
+    else:
+        unmasked(obj, what)
+
+
+def _without_nullable_types(table: Any, what: str) -> Any:
+    """pandas gives objects for a nullable type, or for a frame of bools and numbers."""
+    given = list(table.dtypes) if table.ndim == 2 else [table.dtype]
+    dtypes = [getattr(dtype, "numpy_dtype", dtype) for dtype in given]
+    if not dtypes or not all(isinstance(t, np.dtype) and t.kind in "biufc" for t in dtypes):
+        return table
+    if all(isinstance(dtype, np.dtype) and dtype == given[0] for dtype in given):
+        return table
+    if table.isna().any(axis=None):
+        raise ValueError(f"{what} has missing values (NA or NaN). Choose one with fillna first.")
+    return table.to_numpy(np.result_type(*set(dtypes)))

@@ -66,5 +66,5 @@ def hottbox_cores(cores: Sequence[Array]) -> list[Array]:
 
 
 def checked_factors(factors: Sequence[Any]) -> list[Array]:
-    """The matrices of a CP or Tucker tensor."""
+    """The factors of a CP, Tucker or ring tensor."""
     return [floating(factor, f"Factor {k}") for k, factor in enumerate(factors)]

@@ -4,13 +4,14 @@ import math
 import operator
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._checks.arrays import numeric, require_numbers
 from .._numerics.base import memory
-from .._numerics.base.dtypes import Array, DType, as_double, double
+from .._numerics.base.dtypes import Array, DType, Shape, as_double, double
 from .._numerics.base.scaling import ldexp, peak
 from .._numerics.decomposition.projection import MapBlocks
 from .._numerics.decomposition.unfolding import (
@@ -35,7 +36,25 @@ def checked(array: Any) -> Any:
         raise ValueError("The Dask array has unknown chunk sizes. Call compute_chunk_sizes first.")
     require_numbers(array, "The data")
     array = array.rechunk([tuple(filter(None, sizes)) for sizes in array.chunks])
-    return array.map_blocks(numeric, meta=_meta(array.ndim, array.dtype))
+    return array.map_blocks(
+        partial(_as_declared, array.dtype, array.chunks), meta=_meta(array.ndim, array.dtype)
+    )
+
+
+def _as_declared(dtype: DType, chunks: Any, block: Any, block_id: Shape = ()) -> Array:
+    """Dask takes an array's type and chunks on trust."""
+    block = numeric(block)
+    if block.dtype.kind == "c" and dtype.kind != "c":
+        raise TypeError(
+            f"The Dask array is declared {dtype}, but its blocks are {block.dtype}. Give the true "
+            "type where it is made, as in map_blocks(..., dtype=complex)."
+        )
+    shape = tuple(sizes[k] for sizes, k in zip(chunks, block_id, strict=True))
+    if block.shape != shape:
+        raise ValueError(
+            f"Block {block_id} of the Dask array has shape {block.shape}, not {shape}."
+        )
+    return block.astype(dtype) if dtype.kind == "c" != block.dtype.kind else block
 
 
 class DaskUnfolding:

@@ -1,15 +1,24 @@
 """quimb's matrix product states."""
 
 import math
+import operator
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from .._checks.arrays import floating
 from .._checks.cores import hottbox_cores, train_from_cores
+from .._numerics.algebra.arithmetic import scale
 from .._numerics.base.dtypes import Array
 from .._numerics.base.scaling import spread
 from .._numerics.train import Train
 from .._support.optional import require
+
+_NOT_A_CHAIN = (
+    "This quimb network is not one tensor per site with bonds between neighbours only. Apply gates "
+    "with contract='swap+split', or make it a chain with quimb's tensor_network_1d_compress."
+)
 
 
 def to_quimb(train: Train) -> Any:
@@ -18,19 +27,37 @@ def to_quimb(train: Train) -> Any:
 
 
 def read_mps(mps: Any) -> Train:
-    if mps.cyclic:
-        raise ValueError("This MPS is periodic (cyclic), but a train has open boundaries.")
-    sites = [mps[site] for site in mps.gen_sites_present()]
+    return _read_chain(mps, [[mps.site_ind(site)] for site in mps.gen_sites_present()])
+
+
+def _read_chain(network: Any, physical: list[list[str]]) -> Train:
+    """A core for each list of open indices, or an error unless that covers the whole network."""
+    if network.cyclic:
+        raise ValueError("This network is periodic (cyclic), but a train has open boundaries.")
+    sites = _site_tensors(network)
     cores: list[Array] = []
     left: list[str] = []
-    for k, (site, tensor) in enumerate(zip(mps.gen_sites_present(), sites, strict=True)):
-        physical = mps.site_ind(site)
+    for k, (tensor, own) in enumerate(zip(sites, physical, strict=True)):
         right = [ind for ind in tensor.inds if k + 1 < len(sites) and ind in sites[k + 1].inds]
-        core = np.asarray(tensor.transpose(*left, physical, *right).data)
-        cores.append(core.reshape(tensor.inds_size(left), tensor.ind_size(physical), -1))
+        if sorted(tensor.inds) != sorted([*left, *own, *right]):
+            raise ValueError(_NOT_A_CHAIN)
+        core = np.asarray(tensor.transpose(*left, *own, *right).data)
+        cores.append(core.reshape(tensor.inds_size(left), tensor.inds_size(own), -1))
         left = right
     train = train_from_cores(cores)
+    for scalar in (floating(tensor.data, "A factor") for tensor in network if not tensor.inds):
+        train = scale(train, scalar.item(), np.result_type(train.dtype, scalar.dtype))
     # quimb keeps a power of ten beside the tensors.
-    whole, part = divmod(float(mps.exponent) * math.log2(10), 1)
+    whole, part = divmod(float(network.exponent) * math.log2(10), 1)
     scaled = [*train.cores[:-1], train.cores[-1] * 2**part]
     return Train.in_order(spread(scaled, int(whole), train.dtype))
+
+
+def _site_tensors(network: Any) -> list[Any]:
+    """Each site's tensors as one, such as a core and the one-site gates waiting on it."""
+    tags = map(network.site_tag, network.gen_sites_present())
+    groups = [[tensor for tensor in network.select_tensors(tag) if tensor.inds] for tag in tags]
+    expected = sorted(id(tensor) for tensor in network if tensor.inds)
+    if not all(groups) or sorted(id(t) for group in groups for t in group) != expected:
+        raise ValueError(_NOT_A_CHAIN)
+    return [reduce(operator.matmul, group) for group in groups]

@@ -7,7 +7,7 @@ from .._checks.names import named_modes
 from .._numerics.train import Train
 from .._support.hottbox import Mode
 from .._support.optional import is_instance
-from . import hottbox, quimb, tensorly
+from . import hottbox, quimb, tensorly, torch
 
 
 def is_factorised(obj: object) -> bool:
@@ -36,5 +36,8 @@ _READERS: dict[tuple[str, str], Callable[[Any], Train]] = {
     ("tensorly.tt_tensor", "TTTensor"): tensorly.read_tt,
     ("tensorly.cp_tensor", "CPTensor"): tensorly.read_cp,
     ("tensorly.tucker_tensor", "TuckerTensor"): tensorly.read_tucker,
+    ("tensorly.tr_tensor", "TRTensor"): tensorly.read_ring,
+    ("tntorch", "Tensor"): torch.read_tntorch,
+    ("torchtt", "TT"): torch.read_torchtt,
     ("quimb.tensor", "MatrixProductState"): quimb.read_mps,
 }

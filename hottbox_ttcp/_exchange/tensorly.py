@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks.arrays import floating
 from .._checks.cores import checked_factors, train_from_cores
-from .._numerics.algebra.conversion import from_cp, from_tucker
+from .._numerics.algebra.conversion import from_cp, from_ring, from_tucker
 from .._numerics.train import Train
 from .._support.optional import require
 
@@ -19,6 +19,10 @@ def to_tensorly(train: Train) -> Any:
 
 def read_tt(tt: Any) -> Train:
     return train_from_cores(_from_backend(tt.factors))
+
+
+def read_ring(ring: Any) -> Train:
+    return from_ring(checked_factors(_from_backend(ring.factors)))
 
 
 def read_cp(cp: Any) -> Train:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._checks.names import named_modes
+from .._numerics.base import memory
 from .._support.hottbox import Mode
 
 
@@ -12,3 +13,13 @@ def modes_of(array: Any) -> list[Mode]:
         if dim in array.coords:
             mode.set_index(list(array[dim].to_index()))
     return modes
+
+
+def data_of(array: Any) -> Any:
+    """The NumPy or Dask array. One still on disk is read without staying in the user's object."""
+    variable = array.variable
+    if variable.chunks is not None or getattr(variable, "_in_memory", True):
+        return variable.data
+    advice = "To read it in blocks, call chunk() on it, or open it with chunks='auto'."
+    memory.require(variable.size * variable.dtype.itemsize, "The data, loaded whole,", advice)
+    return variable[...].data

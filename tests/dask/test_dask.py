@@ -74,6 +74,8 @@ def test_bad_data():
         (da.where(lazy == 7, np.nan, lazy), ValueError, "NaN"),
         (da.ma.masked_equal(lazy, 7), ValueError, "masked"),
         (lazy[lazy > 3], ValueError, "unknown chunk sizes"),
+        (lazy.map_blocks(lambda b: b + 1j, dtype=float), TypeError, "declared float64"),
+        (lazy.map_blocks(lambda b: b[:1], dtype=float), ValueError, "has shape"),
         (lazy.astype(str), TypeError, "strings"),
     ]:
         with pytest.raises(error, match=message):
@@ -151,7 +153,11 @@ def test_progress(capsys):
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,

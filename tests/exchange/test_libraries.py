@@ -1,13 +1,16 @@
+import warnings
+
 import hottbox.core
 import numpy as np
 import pandas as pd
 import pytest
 from hottbox.errors import ModeError
 
-from hottbox_ttcp import TTSVD, TensorTT, load, ttcp
+from hottbox_ttcp import TTSVD, TensorTT, load, stack, ttcp
 from tests.helpers import (
     assert_close,
     gaussian,
+    low_rank,
     memory_limit,
     multiply_out,
     random_cores,
@@ -123,3 +126,67 @@ def test_a_missing_library_gets_its_install_command(method, package, without):
     without(package)
     with pytest.raises(ImportError, match=f"pip install {package}"):
         getattr(TensorTT.random((2, 2), 1), method)()
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_a_tensorly_ring(order):
+    tl = pytest.importorskip("tensorly")
+    ranks = [*[2, 3, 4, 2][:order], 2]
+    ring = tl.tr_tensor.TRTensor([gaussian((ranks[k], 5, ranks[k + 1]), k) for k in range(order)])
+    assert_close(ttcp(ring, np.ones(5), 1, 0), tl.tr_to_tensor(ring).sum(1))
+
+
+def test_other_factorised_objects_are_refused_by_name():
+    tl, qtn = map(pytest.importorskip, ["tensorly", "quimb.tensor"])
+    ring = tl.tr_tensor.TRTensor([np.ones((2, 5, 2))] * 3)
+    matrix = tl.tt_matrix.TTMatrix([np.ones((1, 2, 2, 1))] * 2)
+    for obj, name in [(matrix, "TTMatrix"), ([ring], "TRTensor"), (qtn.PEPS.rand(2, 2, 2), "PEPS")]:
+        for call in (TTSVD().fit, lambda x: ttcp(x, np.ones(2), 0, 0), lambda x: stack([x])):
+            with pytest.raises(TypeError, match=name):
+                call(obj)
+
+
+def test_the_trains_of_torch_libraries():
+    torch, tntorch = map(pytest.importorskip, ["torch", "tntorch"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about its compiled solvers
+        torchtt = pytest.importorskip("torchtt")
+    torch.manual_seed(0)
+    for ranks in ({"ranks_tt": 2}, {"ranks_cp": 3}, {"ranks_tt": 2, "ranks_tucker": 2}):
+        theirs = tntorch.rand(3, 4, 5, requires_grad=True, **ranks)
+        assert_close(TensorTT.convert(theirs), theirs.numpy(), 1e-6)
+    theirs = torchtt.random([3, 4, 5], 2)
+    assert_close(ttcp(theirs, np.ones(4), 1, 0), theirs.numpy().sum(1))
+    with pytest.raises(TypeError, match="detach"):
+        TTSVD().fit(torch.ones(2, 2, requires_grad=True))
+
+
+def test_an_mps_with_more_than_its_cores():
+    qtn = pytest.importorskip("quimb.tensor")
+    mps = qtn.MPS_rand_state(4, 2, seed=0)
+    scaled = mps.copy()
+    scaled.add_tensor(qtn.Tensor(3j))
+    for state in (scaled, mps.gate(gaussian((2, 2)), 1).gate(gaussian((2, 2), 1), 1)):
+        assert_close(TensorTT.convert(state), np.reshape(state.to_dense(), (2,) * 4))
+    with pytest.raises(ValueError, match=r"swap\+split"):
+        TensorTT.convert(mps.gate(gaussian((4, 4)), (1, 2)))
+
+
+def test_nullable_frames():
+    frame = pd.DataFrame({"a": [1, 2], "b": [0.5, 3], "c": [True, False]})
+    for table in (frame, frame.convert_dtypes(), frame.convert_dtypes()["a"]):
+        assert_close(TTSVD().fit_transform(table), table.to_numpy(float))
+    with pytest.raises(ValueError, match="fillna"):
+        TTSVD().fit(pd.DataFrame({"a": [1, None]}, dtype="Int64"))
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_variable_on_disk_is_refused_or_read_without_staying_loaded(tmp_path):
+    xarray, _ = map(pytest.importorskip, ["xarray", "zarr"])
+    x = low_rank((50, 60, 70), 2)
+    xarray.DataArray(x, name="x").to_zarr(tmp_path / "x")
+    lazy = xarray.open_dataset(tmp_path / "x", engine="zarr", chunks=None)["x"]
+    with memory_limit("1 MB"), pytest.raises(MemoryError, match="chunk"):
+        TTSVD(eps=1e-8).fit(lazy)
+    assert_close(TTSVD().fit_transform(lazy), x)
+    assert not lazy.variable._in_memory

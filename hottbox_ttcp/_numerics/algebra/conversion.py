@@ -47,3 +47,19 @@ def from_tucker(core: Array, factors: Sequence[Array]) -> Train:
     for mode, basis in enumerate(bases):
         train = mode_product(train, basis, mode)
     return Train.in_order(spread(train.cores, exponent, dtype))
+
+
+def from_ring(cores: Sequence[Array]) -> Train:
+    """Open a tensor ring: the bond that closes it passes by every core instead."""
+    dtype, closing = np.result_type(*{core.dtype for core in cores}), len(cores[0])
+    if len(cores) == 1:
+        return Train.in_order([cores[0].trace(axis1=0, axis2=2).reshape(1, -1, 1)])
+    nbytes = closing**2 * sum(core.size for core in cores[1:-1]) * dtype.itemsize
+    memory.require(nbytes, "A train of this ring's ranks", "Lower its closing rank.")
+    first, last = cores[0].transpose(1, 0, 2), cores[-1].transpose(2, 0, 1)
+    opened = [
+        first.reshape(1, len(first), -1),
+        *(np.kron(np.eye(closing, dtype=dtype)[:, None], core) for core in cores[1:-1]),
+        last.reshape(-1, last.shape[2], 1),
+    ]
+    return Train.in_order(np.array(core, dtype) for core in opened)
