@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ._backends import decompose
-from ._numerics.base.dtypes import Shape
+from ._numerics.base.dtypes import ROUNDOFF, DType, Shape, core_dtype, double
 from ._numerics.base.truncation import Target, resolution
 from ._numerics.contraction.network import other_modes
 from ._numerics.contraction.products import (
@@ -33,7 +33,7 @@ def product(pairing: Pairing, target: Target) -> Train | np.number:
     x, y, spent = _within(pairing, target.eps or 0.0)
     # With |z - exact| <= spent |z|, the exact norm is at least (1 - spent) |z|.
     eps = target.eps and max(target.eps * (1 - spent) - spent, target.eps / 4)
-    rounded = contract_rounded(x, y, *modes, replace(target, eps=eps))
+    rounded = contract_rounded(x, y, *modes, replace(target, eps=eps), _result_type(pairing))
     warn_if_missed(target, rounded.train, (rounded.relative_error + spent) / max(1 - spent, 0.5))
     return replace(rounded.train, error=rounded.train.error_bound + product_error(x, y))
 
@@ -45,20 +45,27 @@ def as_trains(pairing: Pairing) -> tuple[Train, Train]:
     return _decomposed(pairing, None)[:2]
 
 
+def _result_type(pairing: Pairing) -> DType:
+    return np.result_type(core_dtype(pairing.x.data.dtype), core_dtype(pairing.y.data.dtype))
+
+
 def _decomposed(pairing: Pairing, eps: float | None) -> tuple[Train, Train, float]:
     """The operands as trains, and the error that this gives their product, over `|x| |y|`."""
     x_modes, y_modes = _zipping_order(pairing)
-    x, dx = _as_train(pairing.x, x_modes, eps)
+    dtype = _result_type(pairing)
+    # Cores narrowed now would put their rounding errors into a result that can do better.
+    target = Target(eps, precision=dtype if eps is not None or dtype == double(dtype) else None)
+    x, dx = _as_train(pairing.x, x_modes, target)
     is_same = pairing.y.data is pairing.x.data and y_modes == x_modes
-    y, dy = (x, dx) if is_same else _as_train(pairing.y, y_modes, eps)
+    y, dy = (x, dx) if is_same else _as_train(pairing.y, y_modes, target)
     return x, y, dx + dy + dx * dy
 
 
-def _as_train(operand: Operand, modes: Shape, eps: float | None) -> tuple[Train, float]:
+def _as_train(operand: Operand, modes: Shape, target: Target) -> tuple[Train, float]:
     """A train with `modes` stored first, unless it is one already, and its error over its norm."""
     if operand.is_train:
         return operand.data, 0.0
-    found = decompose(operand.data, modes + other_modes(operand.data.ndim, modes), Target(eps))
+    found = decompose(operand.data, modes + other_modes(operand.data.ndim, modes), target)
     return found.train, found.relative_error / math.sqrt(1 - found.relative_error**2)
 
 
@@ -89,8 +96,8 @@ def _within(pairing: Pairing, eps: float) -> tuple[Train, Train, float]:
         gain = contraction_gain(x, y, pairing.x_modes, pairing.y_modes)
         if gain == 0 and 0 in (x.norm, y.norm):
             return x, y, 0.0
-        noise = max(resolution(x.dtype), resolution(y.dtype))
+        noise, unit = resolution(_result_type(pairing)), 4 * ROUNDOFF
         if error <= allowed * gain or error <= noise or tolerance <= noise:
-            return x, y, max(error, noise / 4) / max(gain, noise / 4)
+            return x, y, max(error, unit) / max(gain, unit)
         tries_left -= 1
         tolerance = min(tolerance, allowed * gain) / 4 if tries_left else 0.0

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics.base import memory
-from .._numerics.base.dtypes import Array, Shape, core_dtype, double
+from .._numerics.base.dtypes import Array, Shape, double
 from .._numerics.base.scaling import energy, finite_exponent, is_moderate
 from .._numerics.base.truncation import Rule, Target
 from .._numerics.decomposition import ttsvd
@@ -47,7 +47,7 @@ class _Step:
 def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomposition:
     if array.ndim == 1:  # the one core is the data
         return ttsvd.decompose(_gather(array), layout, target)
-    dtype = core_dtype(array.dtype)
+    dtype = target.core_type(array.dtype)
     rest = array.transpose(layout)[None, ..., None]  # (left bond, modes still to do, right bond)
     rule_for = partial(target.rule, bonds=array.ndim - 1, dtype=dtype)
     step, exponent = _next_step(rest, track), 0

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from .._numerics.base.truncation import Target, resolution
+from .._numerics.base.truncation import Target, noise_floor, resolution
 from .._numerics.train import Train
 from .hottbox import TensorModeError, TensorShapeError
 
@@ -21,6 +21,10 @@ class AlignmentWarning(UserWarning):
 class BadModeError(TensorModeError, getattr(np, "exceptions", np).AxisError):  # type: ignore[misc]
     """No such mode. It is an `AxisError` too, which is what HOTTBOX's methods raise."""
 
+    # Not all unpicklers call `__init__`, without which `AxisError` has no text.
+    axis = ndim = None
+    __str__ = Exception.__str__
+
 
 class BadIndexError(IndexError, TypeError, ValueError):
     """An index of a kind that a train cannot take; NumPy raises each of these for some."""
@@ -35,20 +39,21 @@ class NotFittedError(ValueError, AttributeError):
 
 
 def warn_if_missed(target: Target, train: Train, relative_error: float) -> None:
-    """Say so if `train`, whose error is given, does not deliver `target.eps`."""
-    eps, noise = target.eps, resolution(train.dtype)
+    """Say so if `train`, whose error is at most about `relative_error`, may miss `target.eps`."""
+    eps = target.eps
     if eps is None:
         return
     is_capped = any(rank == cap for rank, cap in zip(train.ranks, target.caps or (), strict=False))
-    if is_capped and relative_error > max(eps, noise * train.order):
+    worst = max(relative_error, noise_floor(train.dtype, train.order))
+    if is_capped and relative_error > max(eps, resolution(train.dtype) * train.order):
         warn(
             f"eps={eps:g} was missed because the rank cap wins: the relative error is "
             f"{relative_error:.3g}. Raise rank, or drop it, to reach eps."
         )
-    elif eps > 0 and max(relative_error, noise) > eps:
+    elif 0 < eps < worst:
         warn(
-            f"eps={eps:g} is below the precision that {train.dtype} can deliver here: the relative "
-            f"error is about {max(relative_error, noise):.1g}. Ask for a larger eps"
+            f"eps={eps:g} is below the precision that {train.dtype} can promise here: at worst the "
+            f"relative error is about {worst:.1g}. Ask for a larger eps"
             + (", or use double precision." if train.dtype.char in "fF" else ".")
         )
 

@@ -4,20 +4,32 @@ All of it runs on NumPy's BLAS. SciPy's wheel brings a second thread pool, and a
 the two makes both several times slower.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from .dtypes import ROUNDOFF, Array
+from .dtypes import ROUNDOFF, Array, DType, as_double
 
 SMALL = 2**14  # up to this many entries, one LAPACK call beats any sequence of products
 
+_SHORT_SUM = 2048  # terms, over which BLAS loses only a few units in the last place
 _WELL_CONDITIONED = 1e-3  # a Gram matrix with this least eigenvalue loses at most three digits
 _NEARLY_ORTHOGONAL = 0.1
 
 
 def adjoint(matrix: Array) -> Array:
     return matrix.conj().T if matrix.dtype.kind == "c" else matrix.T
+
+
+def long_product(a: Array, b: Array) -> Array:
+    """`a @ b`, summed pairwise. BLAS adds in a row, and loses digits on many like terms."""
+    terms = a.shape[-1]
+    if terms <= _SHORT_SUM:
+        return a @ b
+    half = terms // 2
+    product = long_product(a[..., :half], b[..., :half, :])
+    product += long_product(a[..., half:], b[..., half:, :])
+    return product
 
 
 def householder_factor(matrix: Array) -> Array:
@@ -51,7 +63,7 @@ def gram_svd(gram: Array) -> tuple[Array, Array]:
 def gram_of(blocks: Iterable[Array], transform: Array | None = None) -> Array:
     """`M M^H` for `M = transform @ A`, where `blocks` are the column blocks of `A`."""
     parts = blocks if transform is None else (transform @ block for block in blocks)
-    products = (part @ adjoint(part) for part in parts)
+    products = (long_product(part, adjoint(part)) for part in parts)
     total = next(products)
     for product in products:
         total += product
@@ -107,13 +119,13 @@ def orthonormalise(matrix: Array, gram: Array | None = None) -> tuple[Array, Arr
     """
     rows, columns = matrix.shape
     if matrix.size > SMALL and rows >= 4 * columns:
-        gram = adjoint(matrix) @ matrix if gram is None else gram
+        gram = long_product(adjoint(matrix), matrix) if gram is None else gram
         if found := _cholesky_qr(matrix, gram):
             return found
         lengths, inverse, unit = _equilibrate(gram)
         rotation, _ = gram_svd(unit)
         rotated = matrix @ (inverse[:, None] * rotation)
-        if found := _cholesky_qr(rotated, adjoint(rotated) @ rotated):
+        if found := _cholesky_qr(rotated, long_product(adjoint(rotated), rotated)):
             return found[0], found[1] @ adjoint(rotation) * lengths
     q, r = np.linalg.qr(matrix)
     return q, r
@@ -133,3 +145,19 @@ def _equilibrate(gram: Array) -> tuple[Array, Array, Array]:
     lengths = np.sqrt(gram.diagonal().real)
     inverse = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
     return lengths, inverse, inverse[:, None] * gram * inverse
+
+
+def narrowed(cores: Sequence[Array], dtype: DType) -> list[Array]:
+    """Left-orthonormal double cores, moved to values that `dtype` holds; the last is not.
+
+    Each core makes up for what rounding did to the span of the one before. The errors that remain
+    are orthogonal, where those of a plain cast can add up along the whole train.
+    """
+    moved = list(cores)
+    if dtype.char in "fF":
+        for k in range(len(moved) - 1):
+            exact = moved[k].reshape(-1, moved[k].shape[2])
+            moved[k] = as_double(moved[k].astype(dtype))
+            drift = adjoint(exact) @ (exact - moved[k].reshape(exact.shape))
+            moved[k + 1] = moved[k + 1] + np.tensordot(drift, moved[k + 1], 1)
+    return moved

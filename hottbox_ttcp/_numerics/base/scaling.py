@@ -7,6 +7,7 @@ import numpy as np
 
 from .dtypes import Array, DType, as_double
 
+_PIECE = 2**14  # entries: BLAS loses digits on a longer sum of like terms
 _NOTHING = -(2**40)  # the exponent of zero: below any other, and safe to add to one
 
 
@@ -83,7 +84,9 @@ def normalised(array: Array) -> tuple[Array, int]:
 def frobenius(array: Array) -> float:
     """The Frobenius norm, right whenever a float can hold it."""
     scaled, exponent = normalised(as_double(array))
-    return to_float(math.sqrt(energy(scaled)), exponent)
+    flat = scaled.ravel("K")
+    squares = math.fsum(energy(flat[k : k + _PIECE]) for k in range(0, len(flat), _PIECE))
+    return to_float(math.sqrt(squares), exponent)
 
 
 def is_tame(cores: Iterable[Array]) -> bool:

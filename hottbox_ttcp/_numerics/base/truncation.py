@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .dtypes import ROUNDOFF, Array, DType
+from .dtypes import ROUNDOFF, Array, DType, core_dtype, double
 
 UNCAPPED = sys.maxsize
 
@@ -14,6 +14,16 @@ UNCAPPED = sys.maxsize
 def resolution(dtype: DType) -> float:
     """The relative size below which a part of a tensor of this type is rounding noise."""
     return 2 * float(np.finfo(np.float32).eps) if dtype.char in "fF" else 16 * ROUNDOFF
+
+
+def noise_floor(dtype: DType, order: int) -> float:
+    """The relative error that rounding alone may leave in a whole train.
+
+    In double precision the cores' errors can add up. `narrowed` makes those of a cast orthogonal.
+    """
+    if dtype.char in "fF":
+        return max(resolution(dtype), math.sqrt(order) * float(np.finfo(np.float32).eps) / 4)
+    return max(resolution(dtype), order * ROUNDOFF / 2)
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ class Target:
     caps: tuple[int, ...] | None = None
     fill_caps: bool = False
     spectra: bool = False
+    precision: "DType | None" = None  # that of a later result; the cores then stay double
 
     @property
     def is_exact(self) -> bool:
@@ -53,7 +64,12 @@ class Target:
 
     def rule(self, norm: float, bonds: int, dtype: DType) -> Rule:
         """The bonds' losses are orthogonal, so each gets `eps / sqrt(bonds)` (Algorithm 1)."""
-        noise = resolution(dtype)
-        share = ((self.eps or 0.0) - noise / 4) / math.sqrt(max(bonds, 1))
+        dtype = dtype if self.precision is None else self.precision
+        noise, floor = resolution(dtype), noise_floor(dtype, bonds + 1)
+        share = ((self.eps or 0.0) - (floor - 0.75 * noise)) / math.sqrt(max(bonds, 1))
         caps = self.caps or (UNCAPPED,) * bonds
         return Rule(max(share, noise) * norm, caps, self.fill_caps, self.spectra)
+
+    def core_type(self, dtype: DType) -> DType:
+        """The type of the cores for data of this type."""
+        return core_dtype(dtype) if self.precision is None else double(dtype)

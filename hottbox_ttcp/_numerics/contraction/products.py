@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..base import memory
-from ..base.dtypes import Array, Shape, double
+from ..base.dtypes import Array, DType, Shape, double
+from ..base.linalg import long_product
 from ..base.scaling import ldexp, to_float
 from ..base.truncation import Target
 from ..environment import environments, workspace
@@ -39,10 +40,12 @@ def contract(x: Train, y: Train, x_modes: Shape, y_modes: Shape) -> Train:
     return Train(cores, plan.layout, product_error(x, y))
 
 
-def contract_rounded(x: Train, y: Train, x_modes: Shape, y_modes: Shape, target: Target) -> Rounded:
+def contract_rounded(
+    x: Train, y: Train, x_modes: Shape, y_modes: Shape, target: Target, dtype: DType
+) -> Rounded:
     """The product, compressed without building its inflated cores."""
     sites, layout, exponent = _lazy_product(x, y, x_modes, y_modes)
-    return round_sites(sites, layout, target, np.result_type(x.dtype, y.dtype), exponent)
+    return round_sites(sites, layout, target, dtype, exponent)
 
 
 def contraction_gain(x: Train, y: Train, x_modes: Shape, y_modes: Shape) -> float:
@@ -97,7 +100,7 @@ def _join_ends(x: Train, y: Train, x_mode: int, y_mode: int) -> Train | None:
 
     try:
         with np.errstate(all="raise"):
-            k = left[-1][:, :, 0] @ right[0][0]
+            k = long_product(left[-1][:, :, 0], right[0][0])
             if len(k) <= k.shape[1]:  # K goes into the neighbour that leaves the smaller bond
                 core = _absorb(k, right[1])
                 cores = (*left[:-1], core, *right[2:])

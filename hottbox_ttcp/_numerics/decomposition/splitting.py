@@ -21,7 +21,16 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import ROUNDOFF, Array, Shape, as_double
-from ..base.linalg import SMALL, accurate_factor, adjoint, exceeds, gram_svd, orthonormalise, svd
+from ..base.linalg import (
+    SMALL,
+    accurate_factor,
+    adjoint,
+    exceeds,
+    gram_svd,
+    long_product,
+    orthonormalise,
+    svd,
+)
 from ..base.scaling import energy
 from ..base.truncation import Rule
 from .unfolding import (
@@ -38,7 +47,9 @@ from .unfolding import (
 MOST_MERGED_ROWS = 512
 _GRAM_ROWS = 64  # fewer, because a Gram pass costs in proportion to the rows
 
+_TALL = 512  # rows, past which LAPACK's long vectors of structured data lose orthogonality
 _CLEAR_GAP = 30  # the ratio of the last singular value kept to the first one dropped
+_NOISE = 64 * ROUNDOFF
 _ABOVE_NOISE = 1e3  # how far the square of a cut must exceed a Gram matrix's noise
 _ESTIMABLE = 1e-3  # a Gram matrix gives relative losses above this to about nine digits
 
@@ -165,10 +176,10 @@ def _step(array: Array, rank: int, sizes: Sequence[int], rule: Rule, track: Trac
     """Split off at least one core."""
     rows = rank * sizes[0]
     lead = leading_axes(array.shape, rows)
-    if array.size <= SMALL:
+    if array.size <= SMALL and rows <= _TALL:
         matrix = as_double(array.reshape(rows, -1))
         found = _from_svd(*svd(matrix), rank, sizes[:1], rule)
-        rest = adjoint(found.basis()) @ matrix
+        rest = long_product(adjoint(found.basis()), matrix)
         return replace(found, rest=rest.reshape(-1, *array.shape[lead:]))
     if rows**2 > array.size:
         return _tall_step(array, rank, sizes[0], rule, track)
@@ -193,7 +204,7 @@ def _tall_step(array: Array, rank: int, size: int, rule: Rule, track: Track) -> 
     long = as_double(found.rest.reshape(-1, rank * size)).T
     core, weights = orthonormalise(long, None if found.gram is None else found.gram.conj())
     rest, loss = weights @ found.basis().T, found.loss
-    if loss and sample_size(rest.shape[1], rank * size):
+    if loss > _NOISE * math.sqrt(energy(rest)) and sample_size(rest.shape[1], rank * size):
         # A sampled basis leaves a residual that overlaps the core. Project anew to take that part
         # back, or later losses would not be orthogonal to this one.
         unfolding = ArrayUnfolding(transposed, rest.shape[1], track)

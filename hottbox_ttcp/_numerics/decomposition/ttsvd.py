@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import memory
-from ..base.dtypes import Array, DType, Shape, as_double, core_dtype, double
+from ..base.dtypes import Array, DType, Shape, as_double, double
+from ..base.linalg import narrowed
 from ..base.scaling import energy, finite_exponent, is_moderate, ldexp, peak, spread, to_float
 from ..base.truncation import Target
 from ..train import Train
@@ -45,7 +46,7 @@ def decompose(
     array: Array, layout: Shape, target: Target, track: Track = untracked
 ) -> Decomposition:
     """Algorithm 1 on the modes of `array` in the order `layout`."""
-    dtype, sizes = core_dtype(array.dtype), [array.shape[mode] for mode in layout]
+    dtype, sizes = target.core_type(array.dtype), [array.shape[mode] for mode in layout]
     array = np.atleast_1d(array.transpose(layout).squeeze())
     least_rest = array.size // max(len(array), MOST_MERGED_ROWS)  # of the first step, at rank 1
     memory.require(8 * least_rest, "Decomposing data of this size", "Use a Dask cluster.")
@@ -60,7 +61,7 @@ def decompose(
     found = split(array, 1, sizes[:-1], target.rule(norm, len(sizes) - 1, dtype), track)
     last = np.array(found.rest, double(dtype), order="C").reshape(-1, sizes[-1], 1)
     return Decomposition.assemble(
-        [*found.cores, last],
+        narrowed([*found.cores, last], dtype),
         found.spectra,
         layout=layout,
         dtype=dtype,

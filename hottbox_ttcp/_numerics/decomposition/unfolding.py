@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, Shape, as_double, double
-from ..base.linalg import adjoint, gram_of
+from ..base.linalg import adjoint, gram_of, long_product
 from ..base.scaling import energy
 
 Index: TypeAlias = tuple[slice, ...]
@@ -127,7 +127,7 @@ class ArrayUnfolding:
         """`A B^H`, for a `B` shaped like the result of `project`."""
         ordered = rest.transpose(0, *(axis - self._lead + 1 for axis in self._column_axes))
         products = (
-            block @ adjoint(ordered[index].reshape(len(rest), -1))
+            long_product(block, adjoint(ordered[index].reshape(len(rest), -1)))
             for index, block in self._blocks("projection", 64)
         )
         return functools.reduce(np.add, products)[self._row_places]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..base import memory
 from ..base.dtypes import ROUNDOFF, Array, DType, Shape, double
-from ..base.linalg import adjoint
+from ..base.linalg import adjoint, long_product, narrowed
 from ..base.scaling import spread, to_float
 from ..base.truncation import Target
 from ..decomposition.splitting import split
@@ -52,12 +52,14 @@ def round_sites(
         cores += found.cores
         losses += found.losses
         nbytes += cores[-1].nbytes
-        carry = adjoint(found.basis()) @ carry
+        carry = long_product(adjoint(found.basis()), carry)
     cores.append(swept.sites[-1].after(carry))
 
     exponent += swept.exponent
     loss = math.hypot(*losses)
-    train = Train(tuple(spread(cores, exponent, dtype)), layout, to_float(loss, exponent))
+    train = Train(
+        tuple(spread(narrowed(cores, dtype), exponent, dtype)), layout, to_float(loss, exponent)
+    )
     return Rounded(train, max(loss, noise) / swept.norm if swept.norm > 4 * noise else 0.0)
 
 

@@ -1,0 +1,49 @@
+"""Rounding errors that add up instead of cancelling: long sums of like terms, and long trains."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hottbox_ttcp import TTSVD, AccuracyWarning, Tensor, TensorTT, ttcp
+from tests.helpers import assert_close, gaussian, hilbert, train_and_dense
+
+
+@pytest.mark.parametrize("pattern", [[0.1], [0.1, 0.3, 0.7]])
+@pytest.mark.parametrize(
+    "shape", [(4_000_000, 2), (1_000_000, 4, 2), (2, 1_000_000, 2), (8000, 2), (100_000, 3)]
+)
+def test_a_long_mode_of_like_entries(shape, pattern):
+    x = np.tile(pattern, math.prod(shape))[: math.prod(shape)].reshape(shape)
+    train = TTSVD(eps=3e-14).fit_transform(x)
+    assert_close(train, x, 3e-14)
+    assert_close((train + train).round(3e-14), 2 * np.asarray(train), 3e-14)
+    for norm in (train.frob_norm, Tensor(x).frob_norm):
+        assert norm == pytest.approx(np.sqrt(np.sum(x**2)), 5e-14)
+
+
+@pytest.mark.parametrize("eps", [1e-5, 2e-6])
+def test_a_long_train_in_single_precision(eps):
+    z = TensorTT.from_cores([np.full((1, 3, 1), 3**-0.5, np.float32)] * 1000)
+    ratios = [
+        a[0, 0, 0] / float(b[0, 0, 0])
+        for a, b in zip(z.round(eps).astype(float).stored_cores, z.stored_cores, strict=True)
+    ]
+    assert np.prod(ratios) == pytest.approx(1, eps)
+    with pytest.warns(AccuracyWarning, match="at worst"):
+        z.round(5e-7)
+
+
+def test_no_warning_where_single_precision_is_enough():
+    a, b = (gaussian((200_000, 6), seed, np.float32) for seed in (0, 1))
+    z = ttcp(a, b, 0, 0, eps=1e-5)
+    assert z.dtype == np.float32
+    assert_close(z, a.astype(float).T @ b, 1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"eps": 1e-12}, {"rank": 99}])
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+def test_mixed_precision_is_as_accurate_as_tensordot(dtype, options):
+    a, (y, b) = hilbert((9, 10, 11)).astype(dtype), train_and_dense((9, 4))
+    for other in (b, y):
+        assert_close(ttcp(a, other, 0, 0, **options), np.tensordot(a, b, (0, 0)))
