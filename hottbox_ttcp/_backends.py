@@ -25,5 +25,14 @@ def decompose(data: Any, layout: Shape, target: Target, track: Track = untracked
 def project(fitted: Train, data: Any, track: Track) -> Train:
     """Project a NumPy or Dask array on all but the last core of `fitted`."""
     data = data.transpose(fitted.layout)
+    return projection.project(fitted, _blocks(data, track), data.shape[-1], data.dtype)
+
+
+def dense_dot(train: Train, data: Any) -> np.number:
+    """The sum of a train times a NumPy or Dask array of its shape, in one pass."""
+    return projection.dense_dot(train, _blocks(data.transpose(train.layout), untracked), data.dtype)
+
+
+def _blocks(data: Any, track: Track) -> projection.MapBlocks:
     mapper = projection.map_tiles if isinstance(data, np.ndarray) else reading.map_chunks
-    return projection.project(fitted, mapper(data, track), data.shape[-1], data.dtype)
+    return mapper(data, track)

@@ -22,7 +22,7 @@ from ._exchange import quimb, readers, tensorly
 from ._files import archive
 from ._modes import Metadata, ModeLike, ModesLike
 from ._named import Named
-from ._numerics.algebra import arithmetic, dense, selection
+from ._numerics.algebra import arithmetic, dense, entries, selection
 from ._numerics.base.dtypes import Array, DType, Shape
 from ._numerics.contraction.site_assembly import plan_relayout, relayout
 from ._numerics.rounding.svd_route import round_train
@@ -406,7 +406,7 @@ class TensorTT(Named, hottbox.TensorTT):
         >>> x.entries([[0, 0], [1, -1]])
         array([ 10., 200.])
         """
-        return dense.entries(self._train, arguments.parse_indices(indices, self.shape))
+        return entries.entries(self._train, arguments.parse_indices(indices, self.shape))
 
     def reconstruct(self, keep_meta: int = 0) -> Tensor:
         """The dense tensor: with mode names if `keep_meta` is 1, and labels too if it is 2."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._backends import decompose
+from ._backends import decompose, dense_dot
 from ._numerics.base.dtypes import ROUNDOFF, DType, Shape, core_dtype, double
 from ._numerics.base.truncation import Target, resolution
 from ._numerics.contraction.network import other_modes
@@ -15,7 +15,7 @@ from ._numerics.contraction.products import (
     contract_rounded,
     contraction_gain,
 )
-from ._numerics.train import Train, product_error
+from ._numerics.train import Train, inverse, product_error
 from ._operands import Operand, Pairing
 from ._support.errors import warn_if_missed
 
@@ -26,7 +26,7 @@ _MOST_SPENT = 1 / 2  # of eps, on both operands together; rounding the result ge
 def product(pairing: Pairing, target: Target) -> Train | np.number:
     modes = pairing.x_modes, pairing.y_modes
     if not pairing.meta.names:
-        return contract_fully(*as_trains(pairing), *modes)
+        return _scalar(pairing)
     if target.is_exact:
         return contract(*as_trains(pairing), *modes)
 
@@ -36,6 +36,14 @@ def product(pairing: Pairing, target: Target) -> Train | np.number:
     rounded = contract_rounded(x, y, *modes, replace(target, eps=eps), _result_type(pairing))
     warn_if_missed(target, rounded.train, (rounded.relative_error + spent) / max(1 - spent, 0.5))
     return replace(rounded.train, error=rounded.train.error_bound + product_error(x, y))
+
+
+def _scalar(pairing: Pairing) -> np.number:
+    sides = [(pairing.x, pairing.x_modes), (pairing.y, pairing.y_modes)]
+    for (first, own), (second, other) in (sides, sides[::-1]):
+        if first.is_train and not second.is_train:
+            return dense_dot(first.data, second.data.transpose([other[k] for k in inverse(own)]))
+    return contract_fully(*as_trains(pairing), pairing.x_modes, pairing.y_modes)
 
 
 def as_trains(pairing: Pairing) -> tuple[Train, Train]:

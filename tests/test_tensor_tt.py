@@ -260,3 +260,29 @@ def test_one_train_in_many_threads():
         results = list(pool.map(work, [0, 1, 2, 3] * 8))
     assert results == results[:4] * 8
     assert_close(z, dense)
+
+
+def test_entries_at_a_high_rank():
+    z, dense = train_and_dense((4, 5, 6), 90, dtype=complex, layout=(1, 2, 0))
+    indices = np.random.default_rng(0).integers(-4, 4, size=(500, 3))
+    assert_close(z.entries(indices), dense[tuple(indices.T)])
+
+
+@pytest.mark.parametrize("shape", [(3, 4, 5), (70, 3, 5000), (5000, 70, 3), (9,)])
+def test_inner_with_dense_data_decomposes_nothing(shape):
+    z, dense = train_and_dense(shape, dtype=complex, layout=np.roll(range(len(shape)), 1))
+    other = gaussian(shape, 1)
+    with memory_limit(10_000):
+        assert z.inner(other) == pytest.approx(np.vdot(dense, other), 1e-12)
+    assert (z / 1e300).inner(other * 1e300) == pytest.approx(np.vdot(dense, other), 1e-12)
+    with pytest.raises(ValueError, match="NaN"):
+        z.inner(other * np.nan)
+
+
+@pytest.mark.parametrize("offset", [0, 3])
+def test_a_large_matrix_magnifies_the_bound_by_its_spectral_norm(offset):
+    z, matrix = TensorTT.random((300, 4), 3, seed=0).round(rank=2), gaussian((400, 300)) + offset
+    expected = z.error_bound * np.linalg.norm(matrix, 2)
+    z.mode_n_product(matrix, 0)
+    matrix[...] = 0
+    assert 1 - 1e-12 <= z.error_bound / expected <= 1.1

@@ -3,7 +3,7 @@
 import math
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -24,6 +24,8 @@ from .._numerics.decomposition.unfolding import (
     untracked,
 )
 from .._support.optional import is_instance, require
+
+_MOST_GATHERED = 2**23  # entries of the blocks' results that the client holds at one time
 
 
 def is_dask(obj: object) -> bool:
@@ -131,11 +133,13 @@ def map_chunks(array: Any, track: Track) -> MapBlocks:
     dask = require("dask", "A Dask array")
     places = _dask().core.slices_from_chunks(array.chunks)
 
-    def map_blocks(work: Callable[[Array, Index], Any], task: str) -> list[Any]:
+    def map_blocks(work: Callable[[Array, Index], Any], task: str, rows: int) -> Iterator[Any]:
         shared = dask.delayed(work, traverse=False)
         blocks = array.to_delayed().flat
         tasks = [dask.delayed(_call)(shared, *args) for args in zip(blocks, places, strict=True)]
-        return list(dask.compute(*_persist(tasks, track, task)))
+        batch = max(2, _MOST_GATHERED // max(1, rows * array.chunksize[-1]))
+        for start in range(0, len(tasks), batch):
+            yield from dask.compute(*_persist(tasks[start : start + batch], track, task))
 
     return map_blocks
 

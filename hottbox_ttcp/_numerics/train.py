@@ -1,6 +1,6 @@
 """The immutable train: cores, their layout, and a bound on the error so far."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,7 +23,7 @@ class Train:
 
     cores: tuple[Array, ...]
     layout: Shape
-    error: "float | ProductError" = 0.0
+    error: "float | LazyBound" = 0.0
 
     @classmethod
     def in_order(cls, cores: Iterable[Array], error: float = 0.0) -> "Train":
@@ -48,7 +48,7 @@ class Train:
 
     @property
     def error_bound(self) -> float:
-        return self.error.value() if isinstance(self.error, ProductError) else self.error
+        return self.error.value() if isinstance(self.error, LazyBound) else self.error
 
     @cached_property
     def positions(self) -> Shape:
@@ -96,22 +96,21 @@ class Train:
         return Train(tuple(core.astype(dtype) for core in self.cores), self.layout, self.error)
 
 
-class ProductError:
-    """The error bound of a contraction or an elementwise product, found when first read.
+class LazyBound:
+    """An error bound that is found when first read, as it costs more than the operation did."""
 
-    It needs the operands' norms, which cost more than contracting their end modes does.
-    """
-
-    def __init__(self, x: Train, y: Train) -> None:
-        self.depth: int = 1 + max(getattr(train.error, "depth", 0) for train in (x, y))
-        self._state: float | tuple[Train, Train] = (x, y)
+    def __init__(self, find: Callable[[], float], *operands: Train) -> None:
+        self.depth: int = 1 + max(
+            (getattr(train.error, "depth", 0) for train in operands), default=0
+        )
+        self._state: float | Callable[[], float] = find
         if self.depth > _LONGEST_DEFERRAL:
             self.value()
 
     def value(self) -> float:
         state = self._state
-        if isinstance(state, tuple):
-            state = product_error(*state)
+        if callable(state):
+            state = state()
             self._state, self.depth = state, 0
         return state
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape, as_double
-from ..base.linalg import svd
+from ..base.linalg import spectral_norm
 from ..base.scaling import normalised, spread, to_float
 from ..contraction.site_assembly import plan_relayout, relayout
 from ..environment import environments
-from ..train import Train, inverse, product_error, times
+from ..train import LazyBound, Train, inverse, product_error, times
 
 _ADVICE = "Lower the operands' ranks with round first."
 
@@ -119,11 +119,15 @@ def mode_product(train: Train, matrix: Array, mode: int) -> Train:
     (core, shift), (matrix, exponent) = normalised(tamed[position]), normalised(matrix)
     cores = list(tamed)
     cores[position] = matrix @ core
-    error = train.error_bound
-    if error:
-        error = to_float(times(error, float(svd(as_double(matrix))[1][0])), exponent)
+    error = _magnified(train, matrix, exponent) if train.error else 0.0
     cores = spread(cores, exponent + shift + owed, train.dtype, position)
     return Train(tuple(cores), train.layout, error)
+
+
+def _magnified(train: Train, matrix: Array, exponent: int) -> LazyBound:
+    """The train's error bound times the spectral norm of `matrix * 2**exponent`."""
+    error, held = train.error_bound, np.array(matrix)  # the user may change theirs
+    return LazyBound(lambda: to_float(times(error, spectral_norm(held)), exponent))
 
 
 def _aligned(trains: Sequence[Train]) -> list[Train]:

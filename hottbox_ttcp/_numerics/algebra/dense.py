@@ -1,4 +1,4 @@
-"""Evaluate a train: all of it, or chosen entries."""
+"""Multiply a train out to its dense tensor."""
 
 import itertools
 import math
@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base import memory
-from ..base.dtypes import Array, DType, Shape, as_double
-from ..base.scaling import exponents, is_zero, ldexp, normalised
+from ..base.dtypes import Array, DType, Shape
+from ..base.scaling import ldexp, normalised
 from ..train import Train
 
 _MAX_DIMENSIONS = 32 if np.__version__.startswith("1.") else 64
 
-_GATHERED = 2**20  # the most entries of core slices that `entries` holds at one time
+
 _TALL = 2**13  # rows: BLAS threads then write to memory pages of their own
 
 # Costs, in multiply-adds.
@@ -49,48 +49,6 @@ def to_dense(train: Train) -> Array:
     result = _interleaved_product(left, right, _runs(train, cut)).reshape(train.shape)
     exponent += left_shift + right_shift
     return ldexp(result, exponent) if exponent else result
-
-
-def entries(train: Train, indices: Array) -> Array:
-    """The values at the rows of `indices`, which must be in range."""
-    step = max(1, _GATHERED // max(core.shape[0] * core.shape[2] for core in train.cores))
-    values = np.empty(len(indices), train.dtype)
-    for start in range(0, len(indices), step):
-        batch = indices[start : start + step].T[list(train.layout)]
-        try:
-            with np.errstate(all="raise"):
-                scaled, exponent = _plain_entries(train.cores, batch)
-        except FloatingPointError:
-            scaled, exponent = _wide_range_entries(train.cores, batch)
-        values[start : start + step] = ldexp(scaled, exponent).ravel()
-    return values
-
-
-def _plain_entries(cores: Sequence[Array], indices: Array) -> tuple[Array, Array]:
-    """The values and their omitted exponents, which follow the drift along a long train."""
-    vectors: Array = np.ones((indices.shape[1], 1, 1), cores[0].dtype)
-    owed = np.zeros(vectors.shape, np.int64)
-    for k, (core, index) in enumerate(zip(cores, indices, strict=True), 1):
-        vectors = vectors @ core.transpose(1, 0, 2)[index]
-        if k % 16 == 0:
-            drift = np.frexp(np.abs(vectors).max(axis=2, keepdims=True))[1]
-            vectors, owed = ldexp(vectors, -drift), owed + drift
-    return vectors, owed
-
-
-def _wide_range_entries(cores: Sequence[Array], indices: Array) -> tuple[Array, Array]:
-    """As `_plain_entries`, with an exponent beside every partial product."""
-    vectors = np.ones((indices.shape[1], 1, 1))
-    owed = np.zeros(vectors.shape, np.int64)
-    for core, index in zip(cores, indices, strict=True):
-        slices = as_double(core.transpose(1, 0, 2)[index])
-        terms = exponents(np.abs(vectors)) + owed + exponents(np.abs(slices))
-        largest = terms.max(axis=1, keepdims=True)
-        largest[is_zero(largest)] = 0
-        scaled = ldexp(slices, np.where(is_zero(terms), terms, owed - largest))
-        vectors = (vectors * scaled).sum(axis=1)[:, :, None]
-        owed = largest.transpose(0, 2, 1)
-    return vectors, owed
 
 
 def _cheapest_cut(train: Train) -> tuple[int, int]:

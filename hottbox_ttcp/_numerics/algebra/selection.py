@@ -1,5 +1,7 @@
 """Remove, slice and insert modes of a train."""
 
+import functools
+import itertools
 import math
 from collections.abc import Collection, Sequence
 
@@ -8,7 +10,7 @@ import numpy as np
 from ..base.dtypes import Array
 from ..base.scaling import ldexp, normalised, peak, spread, to_float
 from ..train import Train, inverse, times
-from .dense import entries
+from .entries import entries
 
 
 def select(train: Train, keys: Sequence[int | slice | None]) -> Train | np.number:
@@ -22,6 +24,8 @@ def select(train: Train, keys: Sequence[int | slice | None]) -> Train | np.numbe
         if keys[place] is None:  # beside the mode before it, so that a train in order stays so
             position = layout.index(place - 1) + 1 if place else 0
             rank = cores[position - 1].shape[2] if position else 1
+            if rank**2 > sum(core.size for core in train.cores):
+                position, rank = 0, 1  # its identity core would outgrow the train
             cores.insert(position, np.eye(rank, dtype=train.dtype)[:, None, :])
             layout.insert(position, place)
     fixed = {place for place, key in own if isinstance(key, int)}
@@ -51,8 +55,7 @@ def _squeeze(train: Train, modes: Collection[int]) -> Train | np.number:
         return entries(train, np.zeros((1, train.order), int))[0]
     beside = {train.positions[mode] + step for mode in modes for step in (-1, 0, 1)}
     tamed, exponent = train.tamed_for(c for k, c in enumerate(train.cores) if k in beside)
-    cores: list[Array] = []
-    pending: Array | None = None  # the product of the removed cores to the right
+    cores = list(tamed)
 
     def product(a: Array, b: Array) -> Array:
         nonlocal exponent
@@ -60,12 +63,20 @@ def _squeeze(train: Train, modes: Collection[int]) -> Train | np.number:
         exponent += a_shift + b_shift
         return np.tensordot(a, b, 1)
 
-    for core, mode in zip(tamed[::-1], train.layout[::-1], strict=True):
-        core = core if pending is None else product(core, pending)
-        pending = core[:, 0] if mode in modes else None
-        if pending is None:
-            cores.append(core)
-    if pending is not None:
-        cores[-1] = product(pending, cores[-1])
+    bonds = (1, *train.ranks, 1)
+    removed = {train.positions[mode] for mode in modes}
+    for is_removed, group in itertools.groupby(range(train.order), removed.__contains__):
+        if not is_removed:
+            continue
+        # Cut the run at its narrowest bond, so that neither neighbour grows.
+        run = list(group)
+        start, stop = run[0], run[-1] + 1
+        cut = min(range(stop, start - 1, -1), key=bonds.__getitem__) if start else 0
+        if before := [core[:, 0] for core in tamed[start:cut]]:
+            matrix = functools.reduce(lambda right, left: product(left, right), before[::-1])
+            cores[start - 1] = product(cores[start - 1], matrix)
+        if after := [core[:, 0] for core in tamed[cut:stop]]:
+            cores[stop] = product(functools.reduce(product, after), cores[stop])
+    cores = [core for k, core in enumerate(cores) if k not in removed]
     layout = inverse(inverse([mode for mode in train.layout if mode not in modes]))
-    return Train(tuple(spread(cores[::-1], exponent, train.dtype)), layout, train.error)
+    return Train(tuple(spread(cores, exponent, train.dtype)), layout, train.error)

@@ -4,6 +4,7 @@ All of it runs on NumPy's BLAS. SciPy's wheel brings a second thread pool, and a
 the two makes both several times slower.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from .dtypes import ROUNDOFF, Array, DType, as_double
 SMALL = 2**14  # up to this many entries, one LAPACK call beats any sequence of products
 
 _SHORT_SUM = 2048  # terms, over which BLAS loses only a few units in the last place
+_EXACT_NORM = 256  # rows
 _WELL_CONDITIONED = 1e-3  # a Gram matrix with this least eigenvalue loses at most three digits
 _NEARLY_ORTHOGONAL = 0.1
 
@@ -161,3 +163,15 @@ def narrowed(cores: Sequence[Array], dtype: DType) -> list[Array]:
             drift = adjoint(exact) @ (exact - moved[k].reshape(exact.shape))
             moved[k + 1] = moved[k + 1] + np.tensordot(drift, moved[k + 1], 1)
     return moved
+
+
+def spectral_norm(matrix: Array) -> float:
+    """The largest singular value, or for a large matrix a proven bound within 10% above it."""
+    matrix = as_double(matrix if len(matrix) <= matrix.shape[1] else matrix.T)
+    if len(matrix) > _EXACT_NORM:
+        magnitudes = np.abs(matrix)
+        rows, columns = magnitudes.sum(axis=1), magnitudes.sum(axis=0)
+        above = math.sqrt(min(rows.max() * columns.max(), np.vdot(magnitudes, magnitudes)))
+        if above * np.linalg.norm(columns) <= 1.1 * np.linalg.norm(matrix @ columns):
+            return above
+    return math.sqrt(max(np.linalg.eigvalsh(matrix @ adjoint(matrix))[-1], 0))

@@ -14,6 +14,10 @@ _VARIABLE = "HOTTBOX_TTCP_MEMORY_LIMIT"
 _ROOT = Path("/")
 _TOO_SMALL_TO_ASK = 2**24  # asking the system takes longer than filling this many bytes
 _PREFIXES = "KMGTPE"
+_CGROUPS = {  # the files of the limit and the usage, and the prefix in memory.stat
+    "sys/fs/cgroup": ("memory.max", "memory.current", ""),
+    "sys/fs/cgroup/memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 _user_limit: int | None = None
 
@@ -97,20 +101,27 @@ def _system_limits() -> Iterator[int]:
         yield os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if available := _kilobytes("proc/meminfo", "MemAvailable"):
         yield available
-    in_use = _kilobytes("proc/self/status", "RssAnon")
-    for file in _container_files(_ROOT):
-        if (text := _read(file).strip()).isdigit():
-            yield max(int(text) - in_use, 0)
+    for folder, (limit, usage, prefix) in _containers(_ROOT):
+        if (text := _read(f"{folder}/{limit}").strip()).isdigit():
+            yield max(int(text) - _held(folder, usage, prefix), 0)
+
+
+def _held(folder: str, usage: str, prefix: str) -> int:
+    """What all processes of a control group hold, less the cache that the kernel can drop."""
+    if not (used := _read(f"{folder}/{usage}").strip()).isdigit():
+        return _kilobytes("proc/self/status", "RssAnon")
+    pattern = rf"^{prefix}(?:active_file|inactive_file|slab_reclaimable) (\d+)"
+    cached = re.findall(pattern, _read(f"{folder}/memory.stat"), re.MULTILINE)
+    return max(int(used) - sum(map(int, cached)), 0)
 
 
 @cache
-def _container_files(root: Path) -> list[str]:
-    """The limits of this process's control groups (version 1 or 2) and of their parents."""
+def _containers(root: Path) -> list[tuple[str, tuple[str, str, str]]]:
+    """The folders and file names of this process's control groups, and of their parents."""
     groups = {Path(line.split(":", 2)[-1]) for line in _read("proc/self/cgroup").splitlines()}
     folders = {Path("/"), *groups, *(parent for group in groups for parent in group.parents)}
-    forms = "sys/fs/cgroup{}/memory.max", "sys/fs/cgroup/memory{}/memory.limit_in_bytes"
-    files = (form.format(folder) for form in forms for folder in folders)
-    return [file for file in files if os.path.exists(root / file)]
+    found = ((f"{base}{folder}", names) for base, names in _CGROUPS.items() for folder in folders)
+    return [(folder, names) for folder, names in found if (root / folder / names[0]).exists()]
 
 
 def _kilobytes(file: str, field: str) -> int:

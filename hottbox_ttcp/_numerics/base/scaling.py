@@ -81,6 +81,14 @@ def normalised(array: Array) -> tuple[Array, int]:
     return (ldexp(array, -exponent) if exponent else array), exponent
 
 
+def checked_normalised(array: Array) -> tuple[Array, int]:
+    """As `normalised`, for a user's data; the same pass shows whether it is finite."""
+    if is_moderate(energy(array), array.dtype):
+        return array, 0
+    exponent = finite_exponent(peak(array))
+    return ldexp(array, -exponent), exponent
+
+
 def frobenius(array: Array) -> float:
     """The Frobenius norm, right whenever a float can hold it."""
     scaled, exponent = normalised(as_double(array))

@@ -10,7 +10,7 @@ from ..base.truncation import Target
 from ..environment import environments, workspace
 from ..rounding.svd_route import Rounded, round_sites
 from ..sites import Site
-from ..train import ProductError, Train, product_error
+from ..train import LazyBound, Train, product_error
 from .line_search import cheapest_line
 from .network import Network
 from .site_assembly import build_cores, lay
@@ -112,7 +112,8 @@ def _join_ends(x: Train, y: Train, x_mode: int, y_mode: int) -> Train | None:
     offset = x.order - 1
     layout = [mode - (mode > x_mode) for mode in x_layout]
     layout += [mode - (mode > y_mode) + offset for mode in y_layout]
-    return Train(cores, tuple(layout), ProductError(x, y) if x.error or y.error else 0.0)
+    error = LazyBound(lambda: product_error(x, y), x, y) if x.error or y.error else 0.0
+    return Train(cores, tuple(layout), error)
 
 
 def _absorb(matrix: Array, core: Array) -> Array:

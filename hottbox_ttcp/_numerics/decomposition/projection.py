@@ -1,25 +1,36 @@
 """Project data on the leading cores of a fitted train, a block at a time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..base import memory
 from ..base.dtypes import Array, DType, as_double, core_dtype, double
-from ..base.linalg import adjoint, orthonormalise
-from ..base.scaling import frobenius, ldexp, normalised, require_finite, spread
+from ..base.linalg import adjoint, long_product, orthonormalise
+from ..base.scaling import checked_normalised, frobenius, ldexp, normalised, spread
 from ..train import Train
 from .unfolding import Index, Track, tiles
 
-# Calls a function on each block of the data and its place, and lists the results.
-MapBlocks: TypeAlias = Callable[[Callable[[Array, Index], Any], str], list[Any]]
+# Calls a function on each block of the data and its place. The results, each of about the given
+# number of entries per index of the last mode, come a few at a time.
+MapBlocks: TypeAlias = Callable[[Callable[[Array, Index], Any], str, int], Iterable[Any]]
+
+_TILE = 2**19  # entries
+_WIDEST = 2048  # indices of the last mode, so that a tile is never a sliver of many samples
 
 
 def map_tiles(array: Array, track: Track) -> MapBlocks:
     """The `MapBlocks` of an array in memory."""
-    return lambda work, task: [work(array[i], i) for i in track(tiles(array, 2**20), task)]
+    places: list[Index] = []
+    for start in range(0, array.shape[-1], _WIDEST):
+        strip = array[..., start : start + _WIDEST]
+        columns = range(start, start + strip.shape[-1])
+        for *leading, last in tiles(strip, _TILE):
+            places.append((*leading, slice(columns[last].start, columns[last].stop)))
+    return lambda work, task, _: (work(array[i], i) for i in track(places, task))
 
 
 def project(fitted: Train, map_blocks: MapBlocks, size: int, dtype: DType) -> Train:
@@ -29,14 +40,42 @@ def project(fitted: Train, map_blocks: MapBlocks, size: int, dtype: DType) -> Tr
     """
     dtype = np.result_type(fitted.dtype, core_dtype(dtype))
     bases = _orthonormal_cores(fitted)
-    parts = map_blocks(partial(_coordinates, bases), "projection")
-    exponent = max((shift for _, part, shift in parts if part.any()), default=0)
-    last = np.zeros((len(parts[0][1]), size, 1), double(dtype))
-    for place, part, shift in parts:
-        last[:, place, 0] += ldexp(part, shift - exponent)
-    cores = spread([*bases, last], exponent, dtype)
-    error = math.hypot(*map_blocks(partial(_distance, cores), "error"))
+    last, exponent = _coordinates(bases, map_blocks, size, double(dtype))
+    cores = spread([*bases, last[:, :, None]], exponent, dtype)
+    error = math.hypot(*map_blocks(partial(_distance, cores), "error", 0))
     return Train(tuple(cores), fitted.layout, error)
+
+
+def dense_dot(train: Train, map_blocks: MapBlocks, dtype: DType) -> np.number:
+    """The sum of the train times the data, whose modes are in the order of `train.layout`."""
+    dtype = np.result_type(train.dtype, core_dtype(dtype))
+    cores, exponent = train.balanced()
+    conjugates = [core.conj() for core in cores]
+    parts = list(map_blocks(partial(_dot_of_block, conjugates), "inner product", 0))
+    shift = max((shift for value, shift in parts if value.any()), default=0)
+    total = np.sum([ldexp(value, own - shift) for value, own in parts], axis=0)
+    return ldexp(total.ravel(), exponent + shift).astype(dtype)[0]
+
+
+def _dot_of_block(cores: Sequence[Array], block: Array, index: Index) -> tuple[Array, int]:
+    return _block_coordinates(cores, block[..., None], (*index, slice(None)))[1:]
+
+
+def _coordinates(
+    bases: Sequence[Array], map_blocks: MapBlocks, size: int, dtype: DType
+) -> tuple[Array, int]:
+    """The data in the basis of these cores, and the power of two omitted."""
+    rank = bases[-1].shape[2] if bases else 1
+    memory.require(2 * rank * size * dtype.itemsize, "The projection", "Pass fewer samples.")
+    total, exponent = np.zeros((rank, size), dtype), None
+    for place, part, shift in map_blocks(partial(_block_coordinates, bases), "projection", rank):
+        if not part.any():
+            continue
+        if exponent is None or shift > exponent:
+            total = total if exponent is None else ldexp(total, exponent - shift)
+            exponent = shift
+        total[:, place] += part if shift == exponent else ldexp(part, shift - exponent)
+    return total, exponent or 0
 
 
 def _orthonormal_cores(train: Train) -> list[Array]:
@@ -53,17 +92,18 @@ def _orthonormal_cores(train: Train) -> list[Array]:
     return bases
 
 
-def _coordinates(bases: Sequence[Array], block: Array, index: Index) -> tuple[slice, Array, int]:
+def _block_coordinates(
+    bases: Sequence[Array], block: Array, index: Index
+) -> tuple[slice, Array, int]:
     """A block's share of the last core: its columns, its values, and their omitted exponent."""
-    require_finite(block)
-    rest, exponent = normalised(as_double(block))
+    rest, exponent = checked_normalised(as_double(block))
     pending: Array = np.ones((1, 1))
     for core, part in zip(bases, index, strict=False):
-        pending = np.tensordot(pending, core[:, part], 1).reshape(-1, core.shape[2])
+        pending = (pending @ core[:, part].reshape(len(core), -1)).reshape(-1, core.shape[2])
         if len(pending) >= 2 * pending.shape[1]:  # apply the cores once they shrink the block
             rest = adjoint(pending) @ rest.reshape(len(pending), -1)
             pending = np.eye(len(rest))
-    return index[-1], adjoint(pending) @ rest.reshape(len(pending), -1), exponent
+    return index[-1], long_product(adjoint(pending), rest.reshape(len(pending), -1)), exponent
 
 
 def _distance(cores: Sequence[Array], block: Array, index: Index) -> float:

@@ -3,7 +3,7 @@ import pytest
 
 from hottbox_ttcp import TTSVD, Tensor, TensorTT, set_memory_limit, stack
 from hottbox_ttcp._numerics.base import memory
-from tests.helpers import gaussian, memory_limit, traced_memory
+from tests.helpers import assert_close, gaussian, memory_limit, traced_memory
 
 X = TensorTT.random([40] * 5, 30, seed=0)
 DENSE = gaussian((600, 600))
@@ -57,16 +57,47 @@ def test_the_environment_sets_the_default(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("group", "file"),
-    [("0::/jobs/7", "jobs/memory.max"), ("4:memory:/", "memory/memory.limit_in_bytes")],
+    ("group", "folder", "limit", "usage", "prefix"),
+    [
+        ("0::/jobs/7", "jobs", "max", "current", ""),
+        ("4:memory:/", "memory", "limit_in_bytes", "usage_in_bytes", "total_"),
+    ],
 )
-def test_a_containers_limit_counts(group, file, tmp_path, monkeypatch):
-    for name, text in {"proc/self/cgroup": group, f"sys/fs/cgroup/{file}": "50000000\n"}.items():
-        (tmp_path / name).parent.mkdir(parents=True)
+def test_what_a_container_has_free_counts(
+    group, folder, limit, usage, prefix, tmp_path, monkeypatch
+):
+    files = {
+        "proc/self/cgroup": group,
+        f"sys/fs/cgroup/{folder}/memory.{limit}": "2000000000\n",
+        f"sys/fs/cgroup/{folder}/memory.{usage}": "1980000000\n",
+        f"sys/fs/cgroup/{folder}/memory.stat": f"{prefix}inactive_file 30000000\nshmem 5000000\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(memory, "_ROOT", tmp_path)
     with pytest.raises(MemoryError, match="limit is 50 MB"):
         X.reconstruct()
+
+
+def test_transform_needs_little_more_than_its_result():
+    svd, samples = TTSVD(rank=100).fit(gaussian((1000, 300))), np.ones((1000, 20_000), "f4")
+    with traced_memory() as usage:
+        result = svd.transform(samples)
+    assert usage.peak < 3 * result.nbytes
+    assert_close(result[:, -1], svd.transform(samples[:, :1])[:, 0])
+    with memory_limit("10 MB"), pytest.raises(MemoryError, match="projection"):
+        svd.transform(samples)
+
+
+def test_a_slice_or_a_sum_never_outgrows_its_train():
+    x = TensorTT.random((1000,) * 3, (2, 300), seed=0)
+    z, narrow = x.contract(x, 0, 0), TensorTT.random((2, 2), 3000, seed=0)
+    with traced_memory() as usage:
+        results = [z[:, :, 0], z[0], z.sum(2), z.sum([0, 2]), narrow[:, None]]
+    assert usage.peak < 2 * z.nbytes
+    assert max(result.nbytes for result in results) < z.nbytes
+    assert_close(results[0][:3, :4, :5], np.tensordot(x[:, :3, :4], x[:, 0, :5], (0, 0)))
 
 
 def test_memory_grows_in_step_with_the_job():
