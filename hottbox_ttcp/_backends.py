@@ -30,6 +30,9 @@ def project(fitted: Train, data: Any, track: Track) -> Train:
 
 def dense_dot(train: Train, data: Any) -> np.number:
     """The sum of a train times a NumPy or Dask array of its shape, in one pass."""
+    first, last = train.layout[0], train.layout[-1]
+    if isinstance(data, np.ndarray) and abs(data.strides[first]) < abs(data.strides[last]):
+        train = Train(train.mirrored_cores, train.layout[::-1])  # follows the data in memory
     return projection.dense_dot(train, _blocks(data.transpose(train.layout), untracked), data.dtype)
 
 

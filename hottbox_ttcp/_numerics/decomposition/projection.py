@@ -9,16 +9,24 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, DType, as_double, core_dtype, double
-from ..base.linalg import adjoint, long_product, orthonormalise
-from ..base.scaling import checked_normalised, frobenius, ldexp, normalised, spread
+from ..base.linalg import SMALL, adjoint, long_product, orthonormalise
+from ..base.scaling import (
+    checked_normalised,
+    energy,
+    frobenius,
+    is_moderate,
+    ldexp,
+    normalised,
+    spread,
+)
 from ..train import Train
-from .unfolding import Index, Track, tiles
+from .unfolding import ArrayUnfolding, Index, Track, tiles
 
 # Calls a function on each block of the data and its place. The results, each of about the given
 # number of entries per index of the last mode, come a few at a time.
 MapBlocks: TypeAlias = Callable[[Callable[[Array, Index], Any], str, int], Iterable[Any]]
 
-_TILE = 2**19  # entries
+_TILE = 2**20  # entries
 _WIDEST = 2048  # indices of the last mode, so that a tile is never a sliver of many samples
 
 
@@ -96,14 +104,29 @@ def _block_coordinates(
     bases: Sequence[Array], block: Array, index: Index
 ) -> tuple[slice, Array, int]:
     """A block's share of the last core: its columns, its values, and their omitted exponent."""
-    rest, exponent = checked_normalised(as_double(block))
+    cores = [core[:, part] for core, part in zip(bases, index, strict=False)]
+    block, exponent = as_double(block), 0
+    with np.errstate(all="ignore"):  # NaN and extreme magnitudes show in the result
+        values = _analysed(cores, block)
+    if not is_moderate(energy(values), values.dtype):
+        block, exponent = checked_normalised(block)
+        values = _analysed(cores, block) if exponent else values
+    return index[-1], values, exponent
+
+
+def _analysed(cores: Sequence[Array], rest: Array) -> Array:
+    """The adjoint of the cores times the leading axes of `rest`."""
     pending: Array = np.ones((1, 1))
-    for core, part in zip(bases, index, strict=False):
-        pending = (pending @ core[:, part].reshape(len(core), -1)).reshape(-1, core.shape[2])
-        if len(pending) >= 2 * pending.shape[1]:  # apply the cores once they shrink the block
-            rest = adjoint(pending) @ rest.reshape(len(pending), -1)
-            pending = np.eye(len(rest))
-    return index[-1], long_product(adjoint(pending), rest.reshape(len(pending), -1)), exponent
+    for core in cores:
+        pending = (pending @ core.reshape(len(core), -1)).reshape(-1, core.shape[2])
+        rows, rank = pending.shape
+        if rows >= 2 * rank and 64 * rows**2 >= rest.size:  # they now shrink the block enough
+            if rest.flags.c_contiguous or rest.size <= SMALL:
+                rest = long_product(adjoint(pending), rest.reshape(rows, -1))
+            else:
+                rest = ArrayUnfolding(rest, rows).project(pending, measure=False)[0].copy()
+            pending = np.eye(rank)
+    return long_product(adjoint(pending), rest.reshape(len(pending), -1))
 
 
 def _distance(cores: Sequence[Array], block: Array, index: Index) -> float:
