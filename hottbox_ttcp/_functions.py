@@ -9,6 +9,7 @@ from ._alignment import common_metadata
 from ._checks.arguments import RankLike
 from ._checks.arrays import numeric
 from ._files import archive
+from ._files.streams import Place
 from ._modes import Metadata, ModesLike
 from ._numerics.algebra import arithmetic
 from ._numerics.algebra.dense import require_dense
@@ -87,8 +88,8 @@ def stack(tensors: Iterable[Any], mode_name: str | None = None) -> Tensor | Tens
     return Tensor._wrap(np.stack([numeric(item) for item in data], axis=-1), meta)
 
 
-def load(path: archive.PathLike) -> TensorTT:
-    """Read a train that `TensorTT.save` wrote.
+def load(path: Place) -> TensorTT:
+    """Read a train that `TensorTT.save` wrote, from a path or a binary file object.
 
     Raises
     ------

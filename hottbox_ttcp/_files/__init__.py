@@ -1,4 +1,4 @@
-"""The `.npz` format: the archive, and the codec of its index labels.
+"""The `.npz` format: the archive, the codecs of its index labels, and opening files.
 
 May import `_checks`, `_support` and `_numerics`, and none of the folders beside it.
 """

@@ -2,14 +2,10 @@
 
 import json
 import math
-import os
-import secrets
-import shutil
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -20,16 +16,15 @@ from .._numerics.base import memory
 from .._numerics.base.dtypes import Array
 from .._numerics.train import Train
 from .._support.hottbox import Mode, ModeError
-from . import label_codec
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from . import label_codec, streams
+from .streams import Place
 
 _FORMAT = "hottbox_ttcp.TensorTT"
-_VERSION = 1
+_VERSION = 2
 _ZIP_SIGNATURE = b"PK\x03\x04"
 
 
-def save(path: PathLike, train: Train, modes: Sequence[Mode]) -> None:
+def save(place: Place, train: Train, modes: Sequence[Mode]) -> None:
     _require_label_counts(modes, train)
     described = [
         {
@@ -39,48 +34,34 @@ def save(path: PathLike, train: Train, modes: Sequence[Mode]) -> None:
         | ({"given": True} if is_marked(m) else {})
         for m in modes
     ]
+    labels = [mode["labels"] for mode in described]
+    version = 2 if label_codec.needs_version_2(labels) else 1
     arrays: dict[str, Any] = {
         "format": _FORMAT,
-        "format_version": np.int64(_VERSION),
+        "format_version": np.int64(version),
         "layout": np.array(train.layout, np.int64),
         "error_bound": np.float64(train.error_bound),
         "modes": json.dumps(described),
         **{f"core_{k}": core for k, core in enumerate(train.cores)},
     }
-    with _replacing(Path(os.path.realpath(path))) as file:
+    with streams.writing(place) as file:
         np.savez(file, **arrays)
 
 
-def load(path: PathLike) -> tuple[Train, list[Mode]]:
-    name = repr(os.fspath(path))
-    with open(path, "rb") as file:
+def load(place: Place) -> tuple[Train, list[Mode]]:
+    with streams.reading(place) as (file, name):
+        start = file.tell()
         if not _ZIP_SIGNATURE.startswith(file.read(4)):
             raise ValueError(f"{name} is a foreign file, not a saved train: it is no .npz archive.")
         with _blaming(f"{name} is truncated or damaged"):
             archive = zipfile.ZipFile(file)
         _require_known_format(archive, name)
+        if min(member.header_offset for member in archive.infolist()) > start:
+            raise ValueError(f"{name} is damaged, or holds several archives in a row.")
         with _blaming(f"{name} is truncated or damaged"):
             arrays = _read(archive, archive.namelist())
     with _blaming(f"{name} is inconsistent"):
-        return _from_version_1(arrays)
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is completely on disk."""
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save {str(path)!r}: its folder does not exist.")
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with open(partial, "xb") as file:
-            with suppress(FileNotFoundError):
-                shutil.copymode(path, partial)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
+        return _parsed(arrays)
 
 
 @contextmanager
@@ -134,7 +115,7 @@ def _declared_size(archive: zipfile.ZipFile, member: str) -> int:
         return stream.tell() + abs(math.prod(shape)) * dtype.itemsize
 
 
-def _from_version_1(arrays: dict[str, Array]) -> tuple[Train, list[Mode]]:
+def _parsed(arrays: dict[str, Array]) -> tuple[Train, list[Mode]]:
     layout, error = arrays["layout"], arrays["error_bound"]
     order = sum(name.startswith("core_") for name in arrays)
     if layout.dtype.kind not in "iu" or sorted(layout.tolist()) != list(range(order)):

@@ -1,7 +1,6 @@
 """Index labels as JSON, with their types: each label becomes `[type, value]`."""
 
 import datetime as dt
-import zoneinfo
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
@@ -10,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._support.optional import is_instance, require
+from .zone_codec import decode_zone, encode_zone
+
+_CFTIME_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 
 
 def encode(label: Any) -> list[Any]:
@@ -19,7 +21,7 @@ def encode(label: Any) -> list[Any]:
         restored = decode(encoded)
         if type(restored) is type(label) and repr(restored) == repr(label):
             return encoded
-    except (KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, TypeError, ValueError):
         pass
     raise TypeError(
         f"The index label {label!r} of type {type(label).__name__} cannot be saved. Use strings, "
@@ -32,11 +34,22 @@ def decode(encoded: Any) -> Any:
     return _DECODERS[kind](value)
 
 
+def needs_version_2(encoded: Any) -> bool:
+    """Whether these labels, in lists of any depth, use a form that version 1 does not have."""
+    if not isinstance(encoded, list):
+        return isinstance(encoded, dict)
+    is_new = len(encoded) == 2 and encoded[0] in ("NAType", "cftime")
+    return is_new or any(map(needs_version_2, encoded))
+
+
 def _encode(label: Any) -> list[Any]:
+    if is_instance(label, "cftime", "datetime"):
+        fields = [getattr(label, field) for field in _CFTIME_FIELDS]
+        return ["cftime", [type(label).__name__, fields, label.calendar, label.has_year_zero]]
     if isinstance(label, np.generic):
         return ["numpy", [label.dtype.str, np.array(label).tobytes().hex()]]
     if is_instance(label, "pandas", "Timestamp"):
-        return ["pandas.Timestamp", [_encode(label.to_datetime64()), _zone(label.tzinfo)]]
+        return ["pandas.Timestamp", [_encode(label.to_datetime64()), encode_zone(label.tzinfo)]]
     if is_instance(label, "pandas", "Timedelta"):
         return ["pandas.Timedelta", _encode(label.to_timedelta64())]
     if is_instance(label, "pandas", "Period"):
@@ -47,33 +60,23 @@ def _encode(label: Any) -> list[Any]:
     return [kind, _ENCODERS[kind](label)]
 
 
-def _zone(zone: Any) -> str | list[Any] | None:
-    """A time zone as its name in the IANA database, or as `[seconds east, name]`."""
-    if zone is None:
-        return None
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
-        return name
-    offset = zone.utcoffset(None)
-    is_named = zone.tzname(None) != dt.timezone(offset).tzname(None)
-    return [offset.total_seconds(), zone.tzname(None) if is_named else None]
-
-
-def _to_zone(zone: Any) -> dt.tzinfo | None:
-    if zone is None:
-        return None
-    if isinstance(zone, str):
-        return zoneinfo.ZoneInfo(zone)
-    offset, name = dt.timedelta(seconds=zone[0]), zone[1]
-    return dt.timezone(offset) if name is None else dt.timezone(offset, name)
+def _to_cftime(value: Any) -> Any:
+    kind, fields, calendar, has_year_zero = value
+    cftime = require("cftime", "Reading these labels")
+    if kind == "datetime":
+        return cftime.datetime(*fields, calendar=calendar, has_year_zero=has_year_zero)
+    if not kind.startswith("Datetime"):
+        raise KeyError(kind)
+    return getattr(cftime, kind)(*fields, has_year_zero=has_year_zero)
 
 
 def _clock(label: dt.datetime | dt.time) -> list[Any]:
-    return [label.replace(tzinfo=None).isoformat(), _zone(label.tzinfo), label.fold]
+    return [label.replace(tzinfo=None).isoformat(), encode_zone(label.tzinfo), label.fold]
 
 
 def _to_clock(cls: Any) -> Callable[[Any], Any]:
     return lambda value: cls.fromisoformat(value[0]).replace(
-        tzinfo=_to_zone(value[1]), fold=value[2]
+        tzinfo=decode_zone(value[1]), fold=value[2]
     )
 
 
@@ -88,7 +91,9 @@ def _to_timestamp(value: Any) -> Any:
     instant, zone = _pandas().Timestamp(decode(value[0])), value[1]
     if zone is None:
         return instant
-    return instant.tz_localize("UTC").tz_convert(zone if isinstance(zone, str) else _to_zone(zone))
+    return instant.tz_localize("UTC").tz_convert(
+        zone if isinstance(zone, str) else decode_zone(zone)
+    )
 
 
 def _pandas() -> Any:
@@ -98,6 +103,7 @@ def _pandas() -> Any:
 _ENCODERS: dict[str, Callable[[Any], Any]] = {
     "NoneType": lambda _: None,
     "NaTType": lambda _: None,
+    "NAType": lambda _: None,
     "bool": bool,
     "int": int,
     "str": str,
@@ -116,6 +122,8 @@ _ENCODERS: dict[str, Callable[[Any], Any]] = {
 _DECODERS: dict[str, Callable[[Any], Any]] = {
     "NoneType": lambda _: None,
     "NaTType": lambda _: _pandas().NaT,
+    "NAType": lambda _: _pandas().NA,
+    "cftime": _to_cftime,
     "bool": bool,
     "int": int,
     "str": str,

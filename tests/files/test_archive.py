@@ -118,7 +118,7 @@ def test_saving_keeps_links_and_permissions(path):
     ("changes", "message"),
     [
         ({"format": None}, "foreign"),
-        ({"format_version": 2}, "newer"),
+        ({"format_version": 3}, "newer"),
         ({"format_version": 1.0}, "inconsistent"),
         ({"core_2": None}, "inconsistent"),
         ({"modes": None}, "inconsistent"),
@@ -179,3 +179,50 @@ def test_a_mutated_file_gives_the_train_or_a_clear_error(path):
             refusals.append(str(error))
     assert len(refusals) > 1000
     assert all(message.startswith(repr(str(path))) for message in refusals)
+
+
+def test_labels_of_version_2(path):
+    cftime, tz = map(pytest.importorskip, ["cftime", "dateutil.tz"])
+    zones = [tz.gettz("Europe/London"), tz.tzutc(), tz.tzoffset("A", 90), tz.tzstr("EST5EDT")]
+    for label in [
+        pd.NA,
+        (1, pd.NA),
+        cftime.Datetime360Day(2001, 2, 30, 1, 2, 3, 4),
+        cftime.datetime(1, 1, 1, calendar="noleap"),
+        *(dt.datetime(2020, 6, 1, tzinfo=zone) for zone in [*zones, tz.tzlocal()]),
+        *(pd.Timestamp("2020-06-01", tz=zone) for zone in zones[:3]),
+    ]:
+        assert np.load(io.BytesIO(path.read_bytes()))["format_version"] == 1
+        TensorTT([np.ones(1)]).set_mode_index({0: [label]}).save(file := io.BytesIO())
+        assert np.load(io.BytesIO(file.getvalue()))["format_version"] == 2
+        (loaded,) = load(io.BytesIO(file.getvalue())).modes[0].index
+        assert (type(loaded), repr(loaded)) == (type(label), repr(label))
+
+
+def test_file_objects(path):
+    with open(path, "ab") as file:
+        file.truncate(0)
+        example().save(file)
+    with open(path, "rb") as file:
+        assert_same(load(file), example())
+    with pytest.raises(ValueError, match="several archives"):
+        load(io.BytesIO(2 * path.read_bytes()))
+    for call in (load, example().save):
+        with pytest.raises(TypeError, match="binary mode"):
+            call(io.StringIO())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="pipes and permission bits")
+def test_only_a_writable_regular_file_is_replaced(path):
+    path.chmod(0o444)
+    os.mkfifo(pipe := path.parent / "pipe")
+    for place, error in [
+        (path, PermissionError),
+        (pipe, OSError),
+        (path.parent, IsADirectoryError),
+    ]:
+        with pytest.raises(error) as caught:
+            (2 * example()).save(place)
+        assert caught.value.filename == str(place)
+    assert pipe.is_fifo()
+    assert_same(load(path), example())
