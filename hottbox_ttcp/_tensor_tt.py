@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from . import _numpy_calls as numpy_calls
 from . import _pickling as pickling
 from ._alignment import common_metadata
 from ._checks import arguments
@@ -20,6 +21,7 @@ from ._dask import making
 from ._diagrams import draw_train, train_html
 from ._exchange import quimb, readers, tensorly
 from ._files import archive
+from ._files.streams import Place
 from ._modes import Metadata, ModeLike, ModesLike
 from ._named import Named
 from ._numerics.algebra import arithmetic, dense, entries, selection
@@ -145,6 +147,11 @@ class TensorTT(Named, hottbox.TensorTT):
     @property
     def order(self) -> int:
         """The number of modes."""
+        return self._train.order
+
+    @property
+    def ndim(self) -> int:
+        """NumPy's name for `order`."""
         return self._train.order
 
     @property
@@ -333,8 +340,10 @@ class TensorTT(Named, hottbox.TensorTT):
         """The complex conjugate."""
         return self._alike(arithmetic.conjugate(self._train))
 
-    def sum(self, mode: ModesLike | None = None) -> "TensorTT | np.number":
+    def sum(self, mode: ModesLike | None = None, **numpy_options: Any) -> "TensorTT | np.number":
         """The sum over one mode or several, as a train; by default over all, as a scalar."""
+        if numpy_options:
+            return numpy_calls.reduction(np.sum, self, mode, numpy_options)
         meta = self._metadata()
         modes = meta.find_all(range(self.order) if mode is None else mode)
         return _result(selection.sum_over(self._train, modes), meta.without(modes))
@@ -441,8 +450,11 @@ class TensorTT(Named, hottbox.TensorTT):
 
     # Files and other libraries
 
-    def save(self, path: archive.PathLike) -> None:
-        """Write one ``.npz`` file at exactly `path`. A failed save leaves an old file whole."""
+    def save(self, path: Place) -> None:
+        """Write one ``.npz`` file at exactly `path`, or to a binary file object.
+
+        A failed save leaves an old file whole.
+        """
         archive.save(path, self._train, self.modes)
 
     def to_hottbox(self) -> hottbox.TensorTT:

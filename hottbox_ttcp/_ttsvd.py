@@ -1,6 +1,5 @@
 """The TT-SVD decomposer."""
 
-import inspect
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -28,6 +27,7 @@ from ._operands import Operand, as_dense_operand
 from ._pickling import restore, restore_train
 from ._support import hottbox
 from ._support.errors import NotFittedError, warn_if_missed
+from ._support.parameters import Parameters
 from ._support.progress import tracker
 from ._tensor import Tensor
 from ._tensor_tt import TensorTT
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 _T = TypeVar("_T", bound="TTSVD")
 
 
-class TTSVD(hottbox.TTSVD):
+class TTSVD(Parameters, hottbox.TTSVD):
     """The tensor-train singular value decomposition (Algorithm 1).
 
     With neither `eps` nor `rank`, it is exact to rounding.
@@ -183,19 +183,6 @@ class TTSVD(hottbox.TTSVD):
         self._require_fitted()
         return plot_spectra(self.singular_values_, self.rank_, ax)
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments, as scikit-learn expects them; `deep` has no effect."""
-        return {name: getattr(self, name) for name in inspect.signature(TTSVD).parameters}
-
-    def set_params(self: _T, **params: Any) -> _T:
-        """Change constructor arguments, all of them or none, and return this decomposer."""
-        current = self.get_params()
-        if unknown := sorted(params.keys() - current.keys()):
-            raise ValueError(f"Unknown parameters {unknown}: TTSVD has {list(current)}.")
-        TTSVD(**current | params)
-        self.__dict__.update(params)
-        return self
-
     def copy(self: _T) -> _T:
         """An independent copy, fitted if this one is."""
         twin = super().copy()
@@ -203,10 +190,6 @@ class TTSVD(hottbox.TTSVD):
             twin.tt_ = self.tt_.copy()
             twin.singular_values_ = [values.copy() for values in self.singular_values_]
         return twin
-
-    def __repr__(self) -> str:
-        shown = (f"{k}={v!r}" for k, v in self.get_params().items() if v is not None)
-        return f"{self.name}({', '.join(shown)})"
 
     def __setstate__(self, pickled: Any) -> None:
         state = restore(self, pickled)

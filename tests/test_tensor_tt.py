@@ -272,7 +272,7 @@ def test_entries_at_a_high_rank():
 def test_inner_with_dense_data_decomposes_nothing(shape):
     z, dense = train_and_dense(shape, dtype=complex, layout=np.roll(range(len(shape)), 1))
     other = gaussian(shape, 1)
-    with memory_limit(10_000):
+    with memory_limit("1 MB"):
         assert z.inner(other) == pytest.approx(np.vdot(dense, other), 1e-12)
     assert (z / 1e300).inner(other * 1e300) == pytest.approx(np.vdot(dense, other), 1e-12)
     with pytest.raises(ValueError, match="NaN"):
@@ -286,3 +286,27 @@ def test_a_large_matrix_magnifies_the_bound_by_its_spectral_norm(offset):
     z.mode_n_product(matrix, 0)
     matrix[...] = 0
     assert 1 - 1e-12 <= z.error_bound / expected <= 1.1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"axis": 1},
+        {"axis": (0, -1), "keepdims": True},
+        {"dtype": "f", "initial": 2},
+        {"where": False},
+    ],
+)
+def test_numpy_sums_a_train(options):
+    z, dense = train_and_dense((2, 3, 4), layout=(1, 2, 0))
+    result, expected = np.sum(z, **options), np.sum(dense, **options)
+    assert (type(result), result.shape) == (type(expected), expected.shape)
+    assert np.allclose(result, expected)
+
+
+def test_numpy_builds_nothing_that_it_does_not_return():
+    z = TensorTT.from_cores([np.ones((1, 10, 1))] * 100)
+    assert (np.ndim(z), np.sum(z), z.sum(axis=0).order) == (100, pytest.approx(1e100), 99)
+    with pytest.raises(TypeError, match="only the modes"):
+        z.sum(0, keepdims=True)

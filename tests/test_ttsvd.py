@@ -256,3 +256,22 @@ def test_the_error_is_exact_when_a_tall_step_is_sampled_and_a_later_one_truncate
     train = TTSVD(eps=1e-2).fit_transform(np.asfortranarray(x))
     assert train.rank == (8, 3)
     assert train.error_bound == pytest.approx(distance(train, x), 1e-9)
+
+
+class Scaled(TTSVD):
+    def __init__(self, factor=1, *, eps=None):
+        super().__init__(eps=eps)
+        self.factor = factor
+
+
+class Open(TTSVD):
+    def __init__(self, factor=1, **options):
+        super().__init__(**options)
+        self.factor = factor
+
+
+@pytest.mark.parametrize("cls", [Scaled, Open])
+def test_a_subclass_keeps_its_parameters(cls):
+    twin = clone(cls(3, eps=0.1)).set_params(factor=4, rank=2)
+    assert (type(twin), twin.factor, twin.eps, twin.rank) == (cls, 4, 0.1, 2)
+    assert clone(twin).factor == 4

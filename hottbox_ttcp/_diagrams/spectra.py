@@ -31,8 +31,10 @@ def plot_spectra(spectra: Sequence[Array], ranks: Sequence[int], ax: Any) -> Any
         ax.set_yscale("log", nonpositive="mask")
     if longest > 6 * max(ranks, default=0):
         ax.set_xscale("log")  # else the values kept would be a sliver at the left
-    else:
-        ax.xaxis.get_major_locator().set_params(integer=True)
+    elif ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(
+            require("matplotlib.ticker", "Plotting").MaxNLocator(integer=True)
+        )
     ax.set(xlabel="index (dashed: the cut; faint: dropped)", ylabel="singular value")
     if spectra:
         ax.legend(fontsize="small")

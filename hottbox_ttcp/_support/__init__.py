@@ -1,4 +1,4 @@
-"""Errors, text, progress bars, optional imports, and all that is taken from HOTTBOX.
+"""Errors, text, progress bars, optional imports, `get_params`, and all taken from HOTTBOX.
 
 May import `_numerics`.
 """

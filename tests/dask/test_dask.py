@@ -1,6 +1,7 @@
 import collections
 import logging
 import os
+import pickle
 import signal
 
 import numpy as np
@@ -200,3 +201,16 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path, fatal_read):
     assert int(log.read_text().split()[fatal_read - 1]) not in client.run(os.getpid).values()
     assert train.rank == (3, 3, 3)
     assert_close(train, x, 1e-4)
+
+
+def test_every_exception_survives_another_process(client):
+    z = TensorTT.random((2, 3), 1)
+    for call, message in [
+        (lambda: z.sum("nope"), "Unknown mode"),
+        (lambda: z[0.5], "indices"),
+        (lambda: z.mode_n_product(np.eye(5), 0), "2 columns"),
+        (lambda: TTSVD().transform(z), "not fitted"),
+    ]:
+        error = client.submit(call).exception()
+        assert message in str(error)
+        assert message in str(pickle.loads(pickle.dumps(error)))

@@ -91,3 +91,9 @@ def test_jupyter_gets_a_diagram_or_else_text(without):
     assert not pyplot.get_fignums()
     without("matplotlib")
     assert X._repr_html_() is None
+
+
+def test_spectra_go_on_axes_that_hold_a_plot():
+    ax = pyplot.subplots()[1]
+    ax.loglog([1, 10], [1, 2])
+    assert len(TTSVD().fit(hilbert((4, 4))).plot(ax).lines) == 4
