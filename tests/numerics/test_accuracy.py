@@ -47,3 +47,13 @@ def test_mixed_precision_is_as_accurate_as_tensordot(dtype, options):
     a, (y, b) = hilbert((9, 10, 11)).astype(dtype), train_and_dense((9, 4))
     for other in (b, y):
         assert_close(ttcp(a, other, 0, 0, **options), np.tensordot(a, b, (0, 0)))
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [("f", 1e-5), ("d", 5e-14)])
+def test_sums_over_a_long_mode(dtype, tolerance):
+    n = 2_000_000
+    z = TensorTT([np.full((n, 2), 0.1, dtype), np.ones((2, 2), dtype)])
+    assert_close(z.sum(0), [0.2 * n] * 2, tolerance)
+    assert_close(z.inner(z), 0.08 * n, tolerance)
+    assert_close(z.contract(z, 0, 0, rank=2), np.full((2, 2), 0.04 * n), tolerance)
+    assert_close(z.mode_n_product(np.ones((1, n), dtype), 0), [[0.2 * n] * 2], tolerance)

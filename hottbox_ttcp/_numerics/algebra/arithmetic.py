@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape, as_double
-from ..base.linalg import spectral_norm
+from ..base.linalg import long_product, spectral_norm
 from ..base.scaling import normalised, spread, to_float
 from ..contraction.site_assembly import plan_relayout, relayout
 from ..environment import environments
@@ -118,7 +118,7 @@ def mode_product(train: Train, matrix: Array, mode: int) -> Train:
     tamed, owed = train.tamed_for([train.cores[position], matrix])
     (core, shift), (matrix, exponent) = normalised(tamed[position]), normalised(matrix)
     cores = list(tamed)
-    cores[position] = matrix @ core
+    cores[position] = long_product(matrix, core)
     error = _magnified(train, matrix, exponent) if train.error else 0.0
     cores = spread(cores, exponent + shift + owed, train.dtype, position)
     return Train(tuple(cores), train.layout, error)

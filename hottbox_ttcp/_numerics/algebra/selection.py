@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..base.dtypes import Array
+from ..base.linalg import long_product
 from ..base.scaling import ldexp, normalised, peak, spread, to_float
 from ..train import Train, inverse, times
 from .entries import entries
@@ -39,7 +40,7 @@ def sum_over(train: Train, modes: Collection[int]) -> Train | np.number:
         if peak(core) * core.shape[1] > float(np.finfo(train.dtype).max) / 2:
             headroom = core.shape[1].bit_length() + 1
             core, exponent = ldexp(core, -headroom), exponent + headroom
-        cores[train.positions[mode]] = core.sum(axis=1, keepdims=True)
+        cores[train.positions[mode]] = long_product(np.ones((1, core.shape[1]), core.dtype), core)
     # By Cauchy-Schwarz a sum of n terms magnifies an error by at most sqrt(n).
     whole, part = divmod(sum(math.log2(train.shape[mode]) for mode in modes) / 2, 1)
     error = to_float(times(train.error_bound, 2**part), int(whole))

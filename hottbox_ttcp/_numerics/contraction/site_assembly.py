@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape
+from ..base.linalg import long_product
 from ..base.scaling import normalised, spread
 from ..sites import Site
 from ..train import Train
@@ -97,6 +98,13 @@ def _tensor(network: Network, slot: Slot, arrays: Sequence[Array]) -> tuple[Arra
         shared = [label for label in a_labels if label in b_labels]
         axes = [a_labels.index(s) for s in shared], [b_labels.index(s) for s in shared]
         labels = [label for label in a_labels + b_labels if label not in shared]
-        tensors[merge.first] = np.tensordot(a, b, axes), labels
+        tensors[merge.first] = _tensordot(a, b, *axes), labels
     ((tensor, labels),) = tensors.values()
     return tensor, [_MODE if label == slot.mode else label for label in labels], exponent
+
+
+def _tensordot(a: Array, b: Array, a_axes: list[int], b_axes: list[int]) -> Array:
+    a, b = np.moveaxis(a, a_axes, range(len(a_axes))), np.moveaxis(b, b_axes, range(len(b_axes)))
+    terms = math.prod(a.shape[: len(a_axes)])
+    product = long_product(a.reshape(terms, -1).T, b.reshape(terms, -1))
+    return product.reshape(a.shape[len(a_axes) :] + b.shape[len(b_axes) :])
