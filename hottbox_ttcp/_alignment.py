@@ -68,11 +68,11 @@ def common_metadata(metas: Sequence[Metadata], shapes: Sequence[Shape]) -> Metad
         for mode, size in enumerate(shape):
             require_pair(common, meta, (mode, mode), (size, size))
         warn_if_transposed(common, meta)
-        labels = (
-            b if isinstance(b, tuple) and not isinstance(a, tuple) else a or b
-            for a, b in zip(common.labels, meta.labels, strict=True)
+        names = (a or b for a, b in zip(common.names, meta.names, strict=True))
+        pairs = zip(common.labels, meta.labels, strict=True)
+        common = Metadata(
+            tuple(names), tuple(a if isinstance(a, tuple) else b or a for a, b in pairs)
         )
-        common = Metadata(common.names, tuple(labels))
     given = (set(names) - {None} for names in zip(*(meta.names for meta in metas), strict=True))
     return Metadata(tuple(s.pop() if len(s) == 1 else None for s in given), common.labels)
 

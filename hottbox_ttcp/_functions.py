@@ -7,7 +7,7 @@ import numpy as np
 
 from ._alignment import common_metadata
 from ._checks.arguments import RankLike
-from ._checks.arrays import numeric
+from ._checks.arrays import looks_factorised, numeric
 from ._files import archive
 from ._files.streams import Place
 from ._modes import Metadata, ModesLike
@@ -73,6 +73,8 @@ def stack(tensors: Iterable[Any], mode_name: str | None = None) -> Tensor | Tens
     >>> stack([np.zeros((2, 3))] * 4, "sample").mode_names
     ['mode-0', 'mode-1', 'sample']
     """
+    if looks_factorised(tensors):
+        raise TypeError(f"stack takes a list of tensors, but got one {type(tensors).__name__}.")
     operands = [as_operand(tensor) for tensor in tensors]
     if not operands:
         raise ValueError("There is nothing to stack: the list of tensors is empty.")

@@ -2,7 +2,7 @@
 
 import itertools
 import operator
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -81,6 +81,16 @@ class Metadata:
         """HOTTBOX's levels: 1 keeps the names, 2 the labels too, anything else nothing."""
         default = Metadata.default(len(self.names))
         return {1: Metadata(self.names, default.labels), 2: self}.get(keep_meta, default)
+
+    def loose(self) -> dict[int, Any]:
+        """The pandas indices among the labels, which HOTTBOX's modes cannot hold."""
+        return {k: a.values for k, a in enumerate(self.labels) if isinstance(a, LooseLabels)}
+
+    def with_loose(self, indices: Mapping[int, Any]) -> "Metadata":
+        labels = list(self.labels)
+        for mode, index in indices.items():
+            labels[mode] = labels[mode] or LooseLabels(index)
+        return Metadata(self.names, tuple(labels))
 
     def indexed(self, keys: Iterable[int | slice | None]) -> "Metadata":
         """What is left after basic indexing."""

@@ -16,7 +16,7 @@ from ._checks import arguments
 from ._checks.arguments import RankLike
 from ._checks.arrays import floating
 from ._checks.cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
-from ._checks.names import named_modes, new_mode
+from ._checks.names import mark_given, named_modes, new_mode
 from ._dask import making
 from ._diagrams import draw_train, train_html
 from ._exchange import quimb, readers, tensorly
@@ -292,7 +292,11 @@ class TensorTT(Named, hottbox.TensorTT):
         result = self if inplace else self.copy()
         modes = list(result.modes)
         modes[mode] = new_mode(modes[mode].name if name is None else name, None)
-        result.__dict__.update(_train=train, _modes=modes)  # one step, which nothing can interrupt
+        mark_given(modes, {} if name is None else {mode: name})
+        labels = (None if k == mode else kept for k, kept in enumerate(result._meta.labels))
+        meta = Metadata(result._meta.names, tuple(labels))
+        # One step, which nothing can interrupt.
+        result.__dict__.update(_train=train, _modes=modes, _meta=meta)
         return result
 
     # The same tensor in another form
@@ -479,11 +483,13 @@ class TensorTT(Named, hottbox.TensorTT):
         state = {k: v for k, v in vars(self).items() if k not in ("_meta", "_in_order")}
         modes = pickling.modes_state(vars(self).get("_modes") or self._meta.to_modes())
         state |= {"_train": pickling.train_state(self._train), "_modes": modes}
-        return pickling.with_slots(self, state)
+        return pickling.with_slots(self, state | {"_loose": self._meta.loose()})
 
     def __setstate__(self, pickled: Any) -> None:
         state = pickling.restore(self, pickled)
         self._train = pickling.restore_train(state["_train"])
+        if "_loose" in state:
+            self._meta = Metadata.default(self.order).with_loose(self.__dict__.pop("_loose"))
         if "_modes" in state:
             self._modes = pickling.restore_modes(state["_modes"])
 
@@ -510,7 +516,10 @@ class TensorTT(Named, hottbox.TensorTT):
         return TensorTT._wrap(train, self._metadata())
 
     def _metadata(self) -> Metadata:
-        return Metadata.of_modes(self._modes) if "_modes" in vars(self) else self._meta
+        if "_modes" not in vars(self):
+            return self._meta
+        meta = Metadata.of_modes(self._modes)
+        return meta.with_loose(self._meta.loose()) if any(self._meta.labels) else meta
 
     def _operand(self) -> Operand:
         return Operand(self._train, self._metadata())

@@ -93,3 +93,18 @@ def test_pandas_labels_are_paired_by_position_with_a_warning():
     assert_close(ttcp(frame, series.reindex(frame.columns), 1, 0), frame @ series)
     assert_close(ttcp(frame, pd.Series([10, 1]), 1, 0), [12, 35])
     assert TTSVD().fit_transform(frame).modes[1].index is None
+
+
+def test_pandas_labels_are_remembered():
+    frame, series = pd.DataFrame(np.eye(2), columns=["a", "b"]), pd.Series([1, 2], index=["b", "a"])
+    train = TTSVD().fit_transform(frame).mode_n_product(np.eye(2), 0)
+    with pytest.warns(AlignmentWarning):
+        pickle.loads(pickle.dumps(train)).copy().contract(series, 1, 0)
+    with pytest.warns(AlignmentWarning):
+        stack([pd.DataFrame(np.eye(2)), frame, frame[["b", "a"]]])
+    assert_close(train.mode_n_product(np.eye(2), 1).contract(series, 1, 0), [1, 2])
+
+
+def test_a_new_name_that_looks_like_a_default():
+    z = TTSVD().fit_transform(X).mode_n_product(np.ones((7, 3)), 1, "mode_1")
+    assert z.sum(0).sum("mode_1").shape == (4,)

@@ -75,6 +75,11 @@ def widened(array: Array, other: Array, terms: int | None = None) -> Array:
     return array.astype(next(fitting, np.dtype(np.float64)), copy=False)
 
 
+def looks_factorised(obj: object) -> bool:
+    """Whether this is some library's factorised tensor; many iterate over their factors."""
+    return not hasattr(obj, "__array__") and any(hasattr(obj, name) for name in _FACTOR_ATTRIBUTES)
+
+
 def _to_array(obj: Any, what: str) -> Array:
     if is_instance(obj, "scipy.sparse", "spmatrix") or is_instance(obj, "scipy.sparse", "sparray"):
         raise TypeError(f"{what} is a SciPy sparse matrix. Make it dense with toarray() first.")
@@ -84,6 +89,8 @@ def _to_array(obj: Any, what: str) -> Array:
     if isinstance(shape, tuple) and isinstance(dtype, np.dtype) and not isinstance(obj, np.ndarray):
         advice = "To read it in blocks, wrap it with dask.array.from_array."
         memory.require(math.prod(shape) * dtype.itemsize, f"{what}, loaded whole,", advice)
+    if is_instance(obj, "xarray", "DataArray") or is_instance(obj, "xarray", "Variable"):
+        obj = obj[...]  # else what is read from disk would stay in the user's object
     _require_plain_values(obj, what)
     try:
         array = np.asanyarray(obj)
@@ -105,7 +112,7 @@ def _require_plain_values(obj: Any, what: str) -> None:
             f"{what} is a torch tensor that needs gradients, which a train cannot carry. "
             "Pass tensor.detach() instead."
         )
-    elif not hasattr(obj, "__array__") and any(hasattr(obj, a) for a in _FACTOR_ATTRIBUTES):
+    elif looks_factorised(obj):
         library = type(obj).__module__.partition(".")[0]
         raise TypeError(
             f"{what} must be dense, but is or holds a factorised {type(obj).__name__} of "

@@ -16,7 +16,7 @@ Place: TypeAlias = str | os.PathLike[str] | BinaryIO
 @contextmanager
 def reading(place: Place) -> Iterator[tuple[BinaryIO, str]]:
     """A stream that can seek, and what to call it in errors."""
-    if not hasattr(place, "read"):
+    if isinstance(place, os.PathLike) or not hasattr(place, "read"):
         with open(place, "rb") as opened, reading(opened) as (stream, _):
             yield stream, repr(os.fspath(place))
         return
@@ -27,7 +27,7 @@ def reading(place: Place) -> Iterator[tuple[BinaryIO, str]]:
 
 @contextmanager
 def writing(place: Place) -> Iterator[BinaryIO]:
-    if hasattr(place, "write"):
+    if hasattr(place, "write") and not isinstance(place, os.PathLike):
         # Zip files go back to patch their headers, which a pipe or an appending file cannot.
         file, buffer = _binary(place), io.BytesIO()
         yield buffer

@@ -45,7 +45,8 @@ def _dateutil_arguments(zone: Any) -> list[Any]:
     """The function of `dateutil.tz` that makes this zone, then its arguments."""
     kind = type(zone).__name__
     if kind == "tzfile":
-        return ["gettz", getattr(zone, "_filename", "").rpartition("zoneinfo/")[2]]
+        name = getattr(zone, "_filename", "").rpartition("zoneinfo/")[2]
+        return ["gettz", "" if name == "/etc/localtime" else name]  # no name is the local zone
     if kind == "tzoffset":
         return [kind, zone.tzname(None), zone.utcoffset(None).total_seconds()]
     return [kind, zone._s] if kind == "tzstr" else [kind]

@@ -144,6 +144,8 @@ def test_other_factorised_objects_are_refused_by_name():
         for call in (TTSVD().fit, lambda x: ttcp(x, np.ones(2), 0, 0), lambda x: stack([x])):
             with pytest.raises(TypeError, match=name):
                 call(obj)
+    with pytest.raises(TypeError, match="TRTensor"):
+        stack(ring)
 
 
 def test_the_trains_of_torch_libraries():
@@ -189,4 +191,5 @@ def test_a_variable_on_disk_is_refused_or_read_without_staying_loaded(tmp_path):
     with memory_limit("1 MB"), pytest.raises(MemoryError, match="chunk"):
         TTSVD(eps=1e-8).fit(lazy)
     assert_close(TTSVD().fit_transform(lazy), x)
+    assert_close(TTSVD().fit_transform(lazy.variable), x)
     assert not lazy.variable._in_memory

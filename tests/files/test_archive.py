@@ -189,7 +189,7 @@ def test_labels_of_version_2(path):
         (1, pd.NA),
         cftime.Datetime360Day(2001, 2, 30, 1, 2, 3, 4),
         cftime.datetime(1, 1, 1, calendar="noleap"),
-        *(dt.datetime(2020, 6, 1, tzinfo=zone) for zone in [*zones, tz.tzlocal()]),
+        *(dt.datetime(2020, 6, 1, tzinfo=zone) for zone in [*zones, tz.tzlocal(), tz.gettz()]),
         *(pd.Timestamp("2020-06-01", tz=zone) for zone in zones[:3]),
     ]:
         assert np.load(io.BytesIO(path.read_bytes()))["format_version"] == 1
@@ -199,7 +199,9 @@ def test_labels_of_version_2(path):
         assert (type(loaded), repr(loaded)) == (type(label), repr(label))
 
 
-def test_file_objects(path):
+def test_file_objects(path, tmpdir):
+    example().save(tmpdir / "a path with a write method")
+    assert_same(load(tmpdir / "a path with a write method"), example())
     with open(path, "ab") as file:
         file.truncate(0)
         example().save(file)
