@@ -6,8 +6,10 @@ import numpy as np
 
 from ._dask import reading
 from ._dask import ttsvd as dask_ttsvd
+from ._numerics.algebra.dense import to_dense
 from ._numerics.base.dtypes import Shape
 from ._numerics.base.truncation import Target
+from ._numerics.contraction.waiting import Product
 from ._numerics.decomposition import projection, ttsvd
 from ._numerics.decomposition.ttsvd import Decomposition
 from ._numerics.decomposition.unfolding import Track, untracked
@@ -30,6 +32,9 @@ def project(fitted: Train, data: Any, track: Track) -> Train:
 
 def dense_dot(train: Train, data: Any) -> np.number:
     """The sum of a train times a NumPy or Dask array of its shape, in one pass."""
+    if isinstance(train, Product):  # its cores can be far larger than the data
+        flat = Train.in_order([to_dense(train).reshape(1, -1, 1)])
+        train, data = flat, data.reshape(-1)
     first, last = train.layout[0], train.layout[-1]
     if isinstance(data, np.ndarray) and abs(data.strides[first]) < abs(data.strides[last]):
         train = Train(train.mirrored_cores, train.layout[::-1])  # follows the data in memory

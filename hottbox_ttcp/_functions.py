@@ -13,6 +13,7 @@ from ._files.streams import Place
 from ._modes import Metadata, ModesLike
 from ._numerics.algebra import arithmetic
 from ._numerics.algebra.dense import require_dense
+from ._numerics.rounding.routes import Method
 from ._operands import as_operand
 from ._support.hottbox import Mode
 from ._tensor import Tensor
@@ -23,10 +24,12 @@ def ttcp(
     x: Any,
     y: Any,
     mode: ModesLike,
-    other_mode: ModesLike,
+    other_mode: ModesLike | None = None,
     *,
     eps: float | None = None,
     rank: RankLike | None = None,
+    layout: ModesLike | None = None,
+    method: Method = "auto",
 ) -> TensorTT | np.number:
     """The tensor-train contraction product of dense tensors or trains (Algorithm 2).
 
@@ -36,11 +39,16 @@ def ttcp(
         The operands. A dense one is decomposed with its contracted modes first; it may be
         anything that `TTSVD.fit` takes.
     mode, other_mode : int, str or sequence of them
-        The modes of `x` and of `y` that are summed over, in pairs.
+        The modes of `x` and of `y` that are summed over, in pairs. By default `other_mode` is
+        `mode`.
     eps : float, optional
         The relative Frobenius error allowed in the result, decomposition included.
     rank : int or sequence of int, optional
         A cap for every stored bond of the result, or for each. It wins over `eps`.
+    layout : sequence of int or str, optional
+        The stored order of the result's modes. By default the planner chooses.
+    method : {"auto", "svd", "sketch"}
+        How to compress the result; see `TensorTT.round`.
 
     Returns
     -------
@@ -55,7 +63,8 @@ def ttcp(
     ((4, 6, 7), (1, 1))
     """
     first = as_operand(x)
-    return contract_operands(first, first if y is x else as_operand(y), mode, other_mode, eps, rank)
+    second = first if y is x else as_operand(y)
+    return contract_operands(first, second, mode, other_mode, eps, rank, layout, method)
 
 
 def stack(tensors: Iterable[Any], mode_name: str | None = None) -> Tensor | TensorTT:

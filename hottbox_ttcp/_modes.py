@@ -144,6 +144,10 @@ class Metadata:
         """The argument of `transpose`, which by default reverses the modes."""
         return self.permutation(range(len(self.names))[::-1] if order is None else order, "order")
 
+    def layout(self, layout: Any) -> Shape | None:
+        """The optional argument `layout` of a product with these modes."""
+        return None if layout is None else self.permutation(layout, "layout")
+
 
 def _default_name(position: int, given: Collection[str | None]) -> str:
     name = f"mode-{position}"

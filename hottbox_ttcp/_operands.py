@@ -79,7 +79,8 @@ def tensor_metadata(tensor: hottbox.Tensor) -> Metadata:
     return Metadata.of_modes(tensor.modes)
 
 
-def pair(x: Operand, y: Operand, mode: ModesLike, other_mode: ModesLike) -> Pairing:
+def pair(x: Operand, y: Operand, mode: ModesLike, other_mode: ModesLike | None) -> Pairing:
+    other_mode = mode if other_mode is None else other_mode
     x_modes, y_modes = x.meta.find_all(mode), y.meta.find_all(other_mode)
     if len(x_modes) != len(y_modes):
         raise BadModeError(

@@ -10,6 +10,8 @@ from types import MemberDescriptorType, ModuleType
 from typing import Any, TypeAlias
 
 from ._checks.names import is_marked, new_mode
+from ._diagrams.picture import Row, with_origins
+from ._numerics.bound import Bound
 from ._numerics.train import Train
 from ._support import errors
 from ._support.hottbox import Mode
@@ -29,12 +31,18 @@ _FORMER_MODULES: dict[str, Mapping[str, Any]] = {
 
 
 def train_state(train: Train) -> State:
-    return {"cores": train.cores, "layout": train.layout, "error": train.error_bound}
+    return {
+        "cores": train.cores,
+        "layout": train.layout,
+        "error": train.error_bound,
+        "is_estimated": train.error.is_estimated,
+    }
 
 
 def restore_train(state: State | Train) -> Train:
     fields = state if isinstance(state, dict) else vars(state)
-    return Train(fields["cores"], fields["layout"], fields["error"])
+    error = Bound(fields["error"], is_estimated=fields.get("is_estimated", False))
+    return Train(fields["cores"], fields["layout"], error)
 
 
 def modes_state(modes: Sequence[Mode]) -> list[State]:
@@ -49,11 +57,30 @@ def restore_modes(states: Sequence[State | Mode]) -> list[Mode]:
     ]
 
 
-def plain(value: Any) -> Any:
-    """Nested records, ours or a former module's, as dicts and lists."""
-    if isinstance(value, list | range):
-        return [plain(item) for item in value]
-    return {k: plain(v) for k, v in vars(value).items()} if hasattr(value, "__dict__") else value
+def migrated_plan(state: State) -> State:
+    """The state of a `ContractionPlan`, from that of commit 27ef796."""
+    state = dict(state)
+    plan, split, names = state.pop("_plan"), state.pop("_x_order"), state.pop("_core_names")
+    nodes, sizes, shown = plan.network.nodes, plan.network.sizes, state.pop("_names")
+    operands = [
+        Row(
+            labels=[mode for _, mode, _ in nodes[part]],
+            names=names[part],
+            sizes=[sizes[mode] for _, mode, _ in nodes[part]],
+            ranks=[sizes[bond] for _, _, bond in nodes[part]],
+            nodes=[1] * len(nodes[part]),
+        )
+        for part in (slice(split), slice(split, None))
+    ]
+    result = Row(
+        labels=list(state["layout"]),
+        names=[shown[mode] for mode in state["layout"]],
+        sizes=[sizes[mode] for mode in state["layout"]] or [1],
+        ranks=[slot.rank for slot in plan.slots],
+        nodes=[len(slot.nodes) for slot in plan.slots],
+    )
+    shape = state.pop("_shape")
+    return state | {"shape": shape, "_picture": with_origins(operands, result)}
 
 
 def with_slots(obj: object, state: State) -> tuple[State, State]:

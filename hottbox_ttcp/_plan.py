@@ -1,18 +1,18 @@
 """The plan of a contraction, as users see it."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ._diagrams import draw_contraction
-from ._numerics.base.dtypes import Shape
+from ._diagrams.picture import Row, picture_of, row_of
+from ._modes import ModesLike
+from ._numerics.base.dtypes import DType, Shape
 from ._numerics.base.memory import format_bytes
-from ._numerics.contraction.network import Merge, Network
-from ._numerics.contraction.products import plan_contraction
-from ._numerics.contraction.slot_plan import Plan, Slot
+from ._numerics.contraction.products import contraction_labels, plan_contraction
+from ._numerics.contraction.slot_plan import Plan
 from ._operands import Pairing
-from ._pickling import State, plain
+from ._pickling import State, migrated_plan
 from ._support.text import abbreviated, count
 from ._ttcp import as_trains
 
@@ -25,7 +25,7 @@ class ContractionPlan:
 
     Attributes
     ----------
-    layout, stored_rank, nbytes
+    shape, layout, stored_rank, nbytes
         Those of the result.
     flops : int
         The multiply-adds that take in the contracted cores: the paper's count, for K.
@@ -45,29 +45,22 @@ class ContractionPlan:
     multiply-adds  25,000 for K, 150,000 in all (dense: 1.00e+27)
     """
 
-    def __init__(self, pairing: Pairing) -> None:
-        x, y = as_trains(pairing)
-        plan = plan_contraction(x, y, pairing.x_modes, pairing.y_modes)
-        self._plan, self._x_order = plan, x.order
-        self._names = pairing.meta.shown_names()
-        self._core_names = [
-            *map(pairing.x.meta.shown_names().__getitem__, x.layout),
-            *map(pairing.y.meta.shown_names().__getitem__, y.layout),
-        ]
-        self._shape = tuple(plan.network.sizes[: plan.network.order])
-        self._itemsize = np.result_type(x.dtype, y.dtype).itemsize
-
+    def __init__(
+        self, plan: Plan, operands: Sequence[Row], names: list[str], dtype: DType, dense_flops: int
+    ) -> None:
+        self._picture = picture_of(plan, operands, names)
+        self._itemsize = dtype.itemsize
+        self.shape: Shape = plan.network.sizes[: plan.network.order]
         self.layout: Shape = plan.layout
         self.stored_rank: Shape = plan.ranks
-        self.nbytes: int = sum(plan.core_sizes()) * self._itemsize
-        self.flops: int = plan.summing_flops()
-        self.total_flops: int = sum(merge.flops for merge in plan.merges)
-        self.dense_flops: int = math.prod([*self._shape, *(x.shape[m] for m in pairing.x_modes)])
+        self.nbytes: int = plan.entries * dtype.itemsize
+        self.flops, self.total_flops = plan.flops()
+        self.dense_flops = dense_flops
 
     def __repr__(self) -> str:
-        dense_bytes = format_bytes(math.prod(self._shape) * self._itemsize)
+        dense_bytes = format_bytes(math.prod(self.shape) * self._itemsize)
         rows = {
-            "shape": abbreviated(self._shape),
+            "shape": abbreviated(self.shape),
             "layout": abbreviated(self.layout),
             "stored rank": abbreviated(self.stored_rank),
             "memory": f"{format_bytes(self.nbytes)} (dense: {dense_bytes})",
@@ -78,12 +71,20 @@ class ContractionPlan:
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the joined trains, K and the result, on `ax` or a new figure; return the axes."""
-        return draw_contraction(self._plan, self._x_order, self._core_names, self._names, ax)
-
-    def __getstate__(self) -> State:
-        return vars(self) | {"_plan": plain(self._plan)}
+        return draw_contraction(self._picture, self.flops, ax)
 
     def __setstate__(self, state: State) -> None:
-        plan = plain(state["_plan"])
-        slots = [Slot(**s | {"merges": [Merge(**m) for m in s["merges"]]}) for s in plan["slots"]]
-        self.__dict__.update(state, _plan=Plan(Network(**plan["network"]), slots))
+        self.__dict__.update(state if "_picture" in state else migrated_plan(state))
+
+
+def plan_of_pairing(pairing: Pairing, layout: ModesLike | None) -> ContractionPlan:
+    trains = as_trains(pairing)
+    modes = pairing.x_modes, pairing.y_modes
+    plan, parts = plan_contraction(*trains, *modes, pairing.meta.layout(layout))
+    labels, sizes, _ = contraction_labels(*trains, *modes)
+    operands = [
+        row_of(train, own, operand.meta.shown_names())
+        for train, own, operand in zip(trains, labels, (pairing.x, pairing.y), strict=True)
+    ]
+    names = pairing.meta.shown_names()
+    return ContractionPlan(plan, operands, names, parts[0].dtype, math.prod(sizes))

@@ -150,7 +150,9 @@ class Tensor(Named, hottbox.Tensor):
         require_dense(shape, itemsize, "Decompose the tensor and multiply the train instead.")
         return hottbox.Tensor.mode_n_product(self._target(inplace), values, mode, name)
 
-    def contract(self, other: Any, mode: ModesLike, other_mode: ModesLike) -> "Tensor | np.number":
+    def contract(
+        self, other: Any, mode: ModesLike, other_mode: ModesLike | None = None
+    ) -> "Tensor | np.number":
         """The standard contraction product (Definition 6), as ``numpy.tensordot`` gives it.
 
         Parameters
@@ -158,7 +160,8 @@ class Tensor(Named, hottbox.Tensor):
         other : Tensor, TensorTT or array_like
             The second operand.
         mode, other_mode : int, str or sequence of them
-            The modes of this tensor and of `other` that are summed over, in pairs.
+            The modes of this tensor and of `other` that are summed over, in pairs. By default
+            `other_mode` is `mode`.
 
         Returns
         -------

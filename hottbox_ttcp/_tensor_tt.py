@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -27,14 +26,13 @@ from ._named import Named
 from ._numerics.algebra import arithmetic, dense, entries, selection
 from ._numerics.base.dtypes import Array, DType, Shape
 from ._numerics.contraction.site_assembly import plan_relayout, relayout
-from ._numerics.rounding.svd_route import round_train
+from ._numerics.rounding.routes import Method
 from ._numerics.train import Train
 from ._operands import Operand, as_operand, matrix_and_name, pair
-from ._plan import ContractionPlan
+from ._plan import ContractionPlan, plan_of_pairing
 from ._support import hottbox, text
-from ._support.errors import warn_if_missed
 from ._tensor import Tensor
-from ._ttcp import product
+from ._ttcp import compressed, product
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -183,6 +181,11 @@ class TensorTT(Named, hottbox.TensorTT):
         return self._train.error_bound
 
     @property
+    def error_is_estimated(self) -> bool:
+        """Whether `error_bound` rests anywhere on random probes or samples, and so is no proof."""
+        return self._train.error.is_estimated
+
+    @property
     def rank(self) -> Shape:
         """The ranks of `cores`, found from shapes alone."""
         if self.layout == (in_order := tuple(range(self.order))):
@@ -223,7 +226,7 @@ class TensorTT(Named, hottbox.TensorTT):
 
     @property
     def nbytes(self) -> int:
-        """The bytes of the stored cores."""
+        """The bytes of the stored cores, whether or not a product has built them yet."""
         return self._train.nbytes
 
     def copy_modes(self: _T, tensor: Any) -> _T:
@@ -237,10 +240,12 @@ class TensorTT(Named, hottbox.TensorTT):
         self,
         other: Any,
         mode: ModesLike,
-        other_mode: ModesLike,
+        other_mode: ModesLike | None = None,
         *,
         eps: float | None = None,
         rank: RankLike | None = None,
+        layout: ModesLike | None = None,
+        method: Method = "auto",
     ) -> "TensorTT | np.number":
         """The tensor-train contraction product: ``numpy.tensordot``, as a train.
 
@@ -249,11 +254,16 @@ class TensorTT(Named, hottbox.TensorTT):
         other : TensorTT, Tensor or array_like
             The second operand. A dense one is decomposed first.
         mode, other_mode : int, str or sequence of them
-            The modes of this train and of `other` that are summed over, in pairs.
+            The modes of this train and of `other` that are summed over, in pairs. By default
+            `other_mode` is `mode`.
         eps : float, optional
             The relative Frobenius error allowed in the result.
         rank : int or sequence of int, optional
             A cap for every stored bond of the result, or for each. It wins over `eps`.
+        layout : sequence of int or str, optional
+            The stored order of the result's modes. By default the planner chooses.
+        method : {"auto", "svd", "sketch"}
+            How to compress the result; see `TensorTT.round`.
 
         Returns
         -------
@@ -267,20 +277,29 @@ class TensorTT(Named, hottbox.TensorTT):
         >>> x.contract(y, [0, 2], [1, 0]).shape
         (40, 60, 70)
         """
-        return contract_operands(self._operand(), as_operand(other), mode, other_mode, eps, rank)
+        return contract_operands(
+            self._operand(), as_operand(other), mode, other_mode, eps, rank, layout, method
+        )
 
-    def plan(self, other: Any, mode: ModesLike, other_mode: ModesLike) -> ContractionPlan:
+    def plan(
+        self,
+        other: Any,
+        mode: ModesLike,
+        other_mode: ModesLike | None = None,
+        *,
+        layout: ModesLike | None = None,
+    ) -> ContractionPlan:
         """What the exact `contract` would do, from shapes alone.
 
         A dense `other` is decomposed, since that is what gives it ranks.
         """
-        return ContractionPlan(pair(self._operand(), as_operand(other), mode, other_mode))
+        return plan_of_pairing(pair(self._operand(), as_operand(other), mode, other_mode), layout)
 
     def inner(self, other: Any) -> np.number:
         """The inner product, with this train conjugated, as ``numpy.vdot`` gives it."""
         first, second = self.conj()._operand(), as_operand(other)
         common_metadata([first.meta, second.meta], [self.shape, second.data.shape])
-        return contract_operands(first, second, range(self.order), range(self.order), None, None)
+        return contract_operands(first, second, range(self.order), None)
 
     def mode_n_product(
         self: _T, matrix: Any, mode: ModeLike, new_name: str | None = None, inplace: bool = True
@@ -301,8 +320,10 @@ class TensorTT(Named, hottbox.TensorTT):
 
     # The same tensor in another form
 
-    def round(self, eps: float | None = None, rank: RankLike | None = None) -> "TensorTT":
-        """Recompress to the lowest ranks that Algorithm 1 finds.
+    def round(
+        self, eps: float | None = None, rank: RankLike | None = None, *, method: Method = "auto"
+    ) -> "TensorTT":
+        """Recompress to the lowest ranks that Algorithm 1 finds. A product is not built for it.
 
         Parameters
         ----------
@@ -310,6 +331,10 @@ class TensorTT(Named, hottbox.TensorTT):
             The relative Frobenius error allowed; by default, rounding level.
         rank : int or sequence of int, optional
             A cap for every stored bond, or for each. It wins over `eps`.
+        method : {"auto", "svd", "sketch"}
+            ``"svd"`` proves its error. ``"sketch"`` is randomised, costs far less when the ranks
+            fall a long way, and estimates part of its error. ``"auto"`` sketches only a product
+            on which ``"svd"`` would be slow.
 
         Examples
         --------
@@ -318,10 +343,7 @@ class TensorTT(Named, hottbox.TensorTT):
         ((6, 6), (3, 3))
         """
         target = arguments.parse_target(eps, rank, self.order)
-        rounded = round_train(self._train, target)
-        warn_if_missed(target, rounded.train, rounded.relative_error)
-        error = self.error_bound + rounded.train.error_bound
-        return self._alike(replace(rounded.train, error=error))
+        return self._alike(compressed(self._train, target, arguments.parse_method(method)))
 
     def transpose(self, order: ModesLike | None = None) -> "TensorTT":
         """A train whose mode k is this one's mode ``order[k]``; by default, reversed. Free."""
@@ -446,7 +468,7 @@ class TensorTT(Named, hottbox.TensorTT):
             f"Tensor train of shape {text.abbreviated(self.shape)} with "
             f"tt-rank={text.abbreviated(self.rank)}.\n"
             f"Its modes are {text.abbreviated(self.mode_names)}.\n"
-            f"It takes {text.storage(self._train)}; its error bound is {self.error_bound:.3g}."
+            f"It takes {text.storage(self._train)}; its error bound is {text.bound(self._train)}."
         )
 
     def _repr_html_(self) -> str | None:
@@ -550,11 +572,21 @@ class TensorTT(Named, hottbox.TensorTT):
 
 
 def contract_operands(
-    x: Operand, y: Operand, mode: ModesLike, other_mode: ModesLike, eps: object, rank: object
+    x: Operand,
+    y: Operand,
+    mode: ModesLike,
+    other_mode: ModesLike | None,
+    eps: object = None,
+    rank: object = None,
+    layout: ModesLike | None = None,
+    method: object = "auto",
 ) -> Any:
     pairing = pair(x, y, mode, other_mode)
-    target = arguments.parse_target(eps, rank, len(pairing.meta.names))
-    return _result(product(pairing, target), pairing.meta)
+    meta = pairing.meta
+    target = arguments.parse_target(eps, rank, len(meta.names))
+    return _result(
+        product(pairing, target, meta.layout(layout), arguments.parse_method(method)), meta
+    )
 
 
 def _result(value: Train | np.number, meta: Metadata) -> TensorTT | np.number:

@@ -2,20 +2,18 @@
 
 import math
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from ._backends import decompose, dense_dot
 from ._numerics.base.dtypes import ROUNDOFF, DType, Shape, core_dtype, double
+from ._numerics.base.scaling import to_float
 from ._numerics.base.truncation import Target, resolution
-from ._numerics.contraction.network import other_modes
-from ._numerics.contraction.products import (
-    contract,
-    contract_fully,
-    contract_rounded,
-    contraction_gain,
-)
-from ._numerics.train import Train, inverse, product_error
+from ._numerics.contraction.products import contract
+from ._numerics.contraction.waiting import Product
+from ._numerics.rounding.routes import Method, round_train
+from ._numerics.train import Train, inverse, other_modes
 from ._operands import Operand, Pairing
 from ._support.errors import warn_if_missed
 
@@ -23,27 +21,40 @@ _FIRST_SHARE = 1 / 16  # of eps, for each dense operand; enough where little can
 _MOST_SPENT = 1 / 2  # of eps, on both operands together; rounding the result gets the rest
 
 
-def product(pairing: Pairing, target: Target) -> Train | np.number:
-    modes = pairing.x_modes, pairing.y_modes
+def product(
+    pairing: Pairing, target: Target, layout: Shape | None = None, method: Method = "auto"
+) -> Train | np.number:
     if not pairing.meta.names:
         return _scalar(pairing)
+    modes = pairing.x_modes, pairing.y_modes
     if target.is_exact:
-        return contract(*as_trains(pairing), *modes)
-
+        return contract(*as_trains(pairing), *modes, layout)
     x, y, spent = _within(pairing, target.eps or 0.0)
+    exact = cast(Train, contract(x, y, *modes, layout))
+    return compressed(exact, target, method, _result_type(pairing), spent)
+
+
+def compressed(
+    train: Train, target: Target, method: Method, dtype: "DType | None" = None, spent: float = 0.0
+) -> Train:
+    """Round a train that has already `spent` a relative error, and warn if `eps` is missed."""
     # With |z - exact| <= spent |z|, the exact norm is at least (1 - spent) |z|.
     eps = target.eps and max(target.eps * (1 - spent) - spent, target.eps / 4)
-    rounded = contract_rounded(x, y, *modes, replace(target, eps=eps), _result_type(pairing))
-    warn_if_missed(target, rounded.train, (rounded.relative_error + spent) / max(1 - spent, 0.5))
-    return replace(rounded.train, error=rounded.train.error_bound + product_error(x, y))
+    rounded, error = round_train(train, replace(target, eps=eps), method, dtype)
+    warn_if_missed(target, rounded, (error + spent) / max(1 - spent, 0.5))
+    return rounded
 
 
-def _scalar(pairing: Pairing) -> np.number:
+def _scalar(pairing: Pairing) -> Train | np.number:
     sides = [(pairing.x, pairing.x_modes), (pairing.y, pairing.y_modes)]
     for (first, own), (second, other) in (sides, sides[::-1]):
-        if first.is_train and not second.is_train:
+        if (
+            first.is_train
+            and not second.is_train
+            and (isinstance(second.data, np.ndarray) or not isinstance(first.data, Product))
+        ):
             return dense_dot(first.data, second.data.transpose([other[k] for k in inverse(own)]))
-    return contract_fully(*as_trains(pairing), pairing.x_modes, pairing.y_modes)
+    return contract(*as_trains(pairing), pairing.x_modes, pairing.y_modes)
 
 
 def as_trains(pairing: Pairing) -> tuple[Train, Train]:
@@ -101,7 +112,7 @@ def _within(pairing: Pairing, eps: float) -> tuple[Train, Train, float]:
     tries_left = 2
     while True:
         x, y, error = _decomposed(pairing, tolerance)
-        gain = contraction_gain(x, y, pairing.x_modes, pairing.y_modes)
+        gain = gain_of(contract(x, y, pairing.x_modes, pairing.y_modes), x, y)
         if gain == 0 and 0 in (x.norm, y.norm):
             return x, y, 0.0
         noise, unit = resolution(_result_type(pairing)), 4 * ROUNDOFF
@@ -109,3 +120,12 @@ def _within(pairing: Pairing, eps: float) -> tuple[Train, Train, float]:
             return x, y, max(error, unit) / max(gain, unit)
         tries_left -= 1
         tolerance = min(tolerance, allowed * gain) / 4 if tries_left else 0.0
+
+
+def gain_of(product: Any, *factors: Train) -> float:
+    """A product's norm over those of its factors, even where they are out of range."""
+    gain, exponent = product.scaled_norm
+    for norm, shift in (factor.scaled_norm for factor in factors):
+        gain, own = math.frexp(gain and gain / norm)
+        exponent += own - shift
+    return to_float(gain, exponent)

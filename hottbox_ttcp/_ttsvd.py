@@ -21,8 +21,8 @@ from ._diagrams import plot_spectra
 from ._modes import Metadata, ModeLike
 from ._numerics.base.dtypes import Array, Shape
 from ._numerics.base.truncation import Target
-from ._numerics.contraction.network import other_modes
 from ._numerics.decomposition.ttsvd import Decomposition
+from ._numerics.train import other_modes
 from ._operands import Operand, as_dense_operand
 from ._pickling import restore, restore_train
 from ._support import hottbox

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 import hottbox_ttcp  # noqa: F401  (first, so that HOTTBOX's compile-time warnings are silenced)
+from hottbox_ttcp._numerics.contraction import waiting
 
 os.environ["MPLBACKEND"] = "agg"
 os.environ.pop("HOTTBOX_TTCP_MEMORY_LIMIT", None)
@@ -26,3 +27,10 @@ def without(monkeypatch):
                 monkeypatch.setitem(sys.modules, name, None)
 
     return hide
+
+
+@pytest.fixture(params=["built when small", "waiting"])
+def every_product(request, monkeypatch):
+    """Run a test a second time with no product built before it is asked for."""
+    if request.param == "waiting":
+        monkeypatch.setattr(waiting, "COST_OF_A_NODE", -(10**9))

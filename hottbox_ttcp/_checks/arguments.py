@@ -11,6 +11,7 @@ import numpy as np
 
 from .._numerics.base.dtypes import Array, DType, Shape, core_dtype
 from .._numerics.base.truncation import Target
+from .._numerics.rounding.routes import Method
 from .._support.errors import BadIndexError
 from .arrays import unmasked
 
@@ -148,3 +149,9 @@ def _in_range(index: int, mode: int, size: int) -> int:
     if not -size <= index < size:
         raise IndexError(f"Index {index} is out of range for mode {mode} of size {size}.")
     return index % size
+
+
+def parse_method(method: object) -> Method:
+    if not (isinstance(method, str) and method in ("auto", "svd", "sketch")):
+        raise ValueError(f'method must be "auto", "svd" or "sketch", got {method!r}.')
+    return cast(Method, method)

@@ -1,12 +1,14 @@
 """A train as a lazy Dask array."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._numerics.algebra.dense import require_dimensions, to_dense
-from .._numerics.base.dtypes import Array, Shape
+from .._numerics.algebra.selection import select
+from .._numerics.base.dtypes import Array
+from .._numerics.bound import EXACT
 from .._numerics.train import Train
 from .._support.optional import require
 from .._support.text import count
@@ -23,21 +25,17 @@ def to_dask(train: Train, chunks: Any) -> Any:
     chunks = da.core.normalize_chunks(chunks, train.shape, dtype=train.dtype)
     if (blocks := math.prod(map(len, chunks))) > _MOST_BLOCKS:
         raise ValueError(f"{count(blocks)} blocks are too many for Dask. {advice}")
+    # Without its bound, which may hold on to other trains.
+    shared = require("dask", "to_dask").delayed(train.alike(error=EXACT), traverse=False)
     operands = []
-    for core, mode in zip(train.cores, train.layout, strict=True):
-        sliced = da.from_array(core, chunks=(-1, chunks[mode], -1))
-        # Each bond axis has an index of its own: the sums over them happen inside a task.
-        operands += [sliced, (-2 * mode - 1, mode, -2 * mode - 2)]
+    for mode, size in enumerate(train.shape):
+        operands += [da.arange(size, chunks=(chunks[mode],)), (mode,)]
+    meta = np.empty((0,) * train.order, train.dtype)
     return da.blockwise(
-        _dense_block,
-        range(train.order),
-        *operands,
-        layout=train.layout,
-        align_arrays=False,
-        concatenate=True,
-        meta=np.empty((0,) * train.order, train.dtype),
+        _dense_block, range(train.order), shared, None, *operands, align_arrays=False, meta=meta
     )
 
 
-def _dense_block(*cores: Array, layout: Shape) -> Array:
-    return to_dense(Train(cores, layout))
+def _dense_block(train: Train, *indices: Array) -> Array:
+    keys = [slice(int(index[0]), int(index[-1]) + 1) for index in indices]
+    return to_dense(cast(Train, select(train, keys)))

@@ -36,8 +36,10 @@ def draw_tensor(names: Sequence[str], sizes: Sequence[Sequence[int]], ax: Any) -
 
 def train_canvas(train: Train, names: Sequence[str]) -> Canvas:
     cores = [
-        Core(f"G{k}", BLUE, caption(names[mode], core.shape[1]), core.shape[2])
-        for k, (mode, core) in enumerate(zip(train.layout, train.cores, strict=True))
+        Core(f"G{k}", BLUE, caption(names[mode], size), rank)
+        for k, (mode, (_, size, rank)) in enumerate(
+            zip(train.layout, train.core_shapes, strict=True)
+        )
     ]
     canvas, shown = Canvas(), visible(train.order)
     draw_row(canvas, cores, shown, (0, 0), pitch([cores[k] for k in shown if k is not None]))

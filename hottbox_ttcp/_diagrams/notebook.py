@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .._numerics.train import Train
 from .._support.optional import require
-from .._support.text import abbreviated, elided, storage
+from .._support.text import abbreviated, bound, elided, storage
 from .networks import train_canvas
 
 _DPI = 144
@@ -33,7 +33,7 @@ def train_html(train: Train, names: Sequence[str]) -> str | None:
         "modes": elided(names),
         "stored rank": abbreviated(train.ranks),
         "size": storage(train),
-        "error bound": f"{train.error_bound:.3g}",
+        "error bound": bound(train),
     }
     # The class keeps MathJax from reading a dollar sign in a name as mathematics.
     rows = "".join(

@@ -14,6 +14,7 @@ from .._checks.cores import checked_cores
 from .._checks.names import is_marked, new_mode
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array
+from .._numerics.bound import Bound
 from .._numerics.train import Train
 from .._support.hottbox import Mode, ModeError
 from . import label_codec, streams
@@ -35,12 +36,13 @@ def save(place: Place, train: Train, modes: Sequence[Mode]) -> None:
         for m in modes
     ]
     labels = [mode["labels"] for mode in described]
-    version = 2 if label_codec.needs_version_2(labels) else 1
+    version = 2 if train.error.is_estimated or label_codec.needs_version_2(labels) else 1
     arrays: dict[str, Any] = {
         "format": _FORMAT,
         "format_version": np.int64(version),
         "layout": np.array(train.layout, np.int64),
         "error_bound": np.float64(train.error_bound),
+        **({"error_is_estimated": np.True_} if train.error.is_estimated else {}),
         "modes": json.dumps(described),
         **{f"core_{k}": core for k, core in enumerate(train.cores)},
     }
@@ -125,7 +127,8 @@ def _parsed(arrays: dict[str, Array]) -> tuple[Train, list[Mode]]:
     cores = [arrays[f"core_{k}"] for k in range(order)]
     if len(types := {core.dtype.char for core in cores}) > 1 or not types <= set("fdFD"):
         raise ValueError("the cores are not all of one floating type")
-    train = Train(tuple(checked_cores(cores)), tuple(layout.tolist()), float(error))
+    bound = Bound(float(error), is_estimated=bool(arrays.get("error_is_estimated", False)))
+    train = Train(tuple(checked_cores(cores)), tuple(layout.tolist()), bound)
 
     described = json.loads(arrays["modes"].item())
     if len(described) != order:

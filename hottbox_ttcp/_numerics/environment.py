@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .base.dtypes import Array
+from .base.dtypes import Array, Shape
 from .base.linalg import SMALL, accurate_factor, gram_of, householder_factor
 from .base.scaling import energy, is_moderate
-from .sites import Site
+from .sites import PlainSite, Site
 
 _SLAB = 2**21  # the most entries of an inflated core that exist at one time
 
@@ -50,14 +50,29 @@ def environments(sites: Sequence[Site], rescale: bool = False) -> Environments:
             factor = _factor(site, right, check_range=False)
             assert factor is not None
         swept.append(site)
-        factors.append(factor[np.argsort(site.rows, axis=None)])
+        factors.append(factor)
     return Environments(swept[::-1], factors[::-1], 0 if owed is None else int(owed[0]))
 
 
-def workspace(ranks: Sequence[int]) -> int:
-    """About how many entries `environments` needs for bonds of these ranks."""
-    squares = [rank**2 for rank in ranks]
-    return sum(squares) + 8 * max(squares, default=0)
+def factor_widths(shapes: Sequence[Shape]) -> list[int]:
+    """The most columns that each factor of sites of these shapes can have."""
+    widths = [1]
+    for rows, size, _ in reversed(shapes):
+        widths.append(min(rows, size * widths[-1]))
+    return widths[::-1]
+
+
+def workspace(shapes: Sequence[Shape]) -> int:
+    """About how many entries `environments` needs for sites of these shapes."""
+    sizes = [shape[0] * width for shape, width in zip(shapes, factor_widths(shapes), strict=False)]
+    return sum(sizes) + 8 * max(sizes)
+
+
+def row_factor(matrix: Array) -> Array:
+    """A matrix with the same Gram matrix of rows, and no more columns than rows."""
+    factor = _factor(PlainSite(matrix[:, :, None]), np.ones((1, 1)), check_range=False)
+    assert factor is not None
+    return factor
 
 
 def squared_lengths(matrix: Array) -> Array:
@@ -93,6 +108,6 @@ def _slabs(site: Site, right: Array) -> Callable[[], Iterable[Array]]:
     rows, size, _ = site.shape
     step = max(1, _SLAB // (rows * right.shape[1]))
     if step >= size:
-        whole = [site.before(right, slice(None))]
+        whole = [site.before(right)]
         return lambda: whole
-    return lambda: (site.before(right, slice(i, i + step)) for i in range(0, size, step))
+    return lambda: (slab.before(right) for slab in site.slabs(step))

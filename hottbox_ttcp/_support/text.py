@@ -36,3 +36,7 @@ def abbreviated(items: Sequence[Any]) -> str:
 def storage(train: Train) -> str:
     dense = math.prod(train.shape) * train.dtype.itemsize
     return f"{format_bytes(train.nbytes)} of {train.dtype}, against {format_bytes(dense)} if dense"
+
+
+def bound(train: Train) -> str:
+    return f"{train.error_bound:.3g}" + " (estimated)" * train.error.is_estimated

@@ -16,7 +16,7 @@ def lopsided(cores, factor):
 
 
 @pytest.mark.parametrize(("dtype", "factor"), [(float, 1e150), (complex, 1e-250), ("f", 1e25)])
-def test_every_operation_on_a_sum_of_opposite_scalings(dtype, factor):
+def test_every_operation_on_a_sum_of_opposite_scalings(dtype, factor, every_product):
     a, b = (random_cores((2, 3, 2, 3, 2, 3), 2, seed, dtype) for seed in (0, 1))
     z, dense = lopsided(a, factor) + lopsided(b, 1 / factor), multiply_out(a) + multiply_out(b)
     tolerance = 200 * np.finfo(dtype).eps

@@ -1,6 +1,7 @@
 """Sums, products and conversions of trains, each with its rule for the error bound."""
 
 import math
+import typing
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape, as_double
 from ..base.linalg import long_product, spectral_norm
-from ..base.scaling import normalised, spread, to_float
+from ..base.scaling import normalised, spread
+from ..bound import EXACT, Bound
+from ..contraction import products
+from ..contraction.error_rules import product_bound
 from ..contraction.site_assembly import plan_relayout, relayout
-from ..environment import environments
-from ..train import LazyBound, Train, inverse, product_error, times
+from ..contraction.waiting import Product
+from ..train import Train, inverse
 
 _ADVICE = "Lower the operands' ranks with round first."
 
@@ -21,27 +25,27 @@ def random_train(shape: Shape, ranks: Shape, rng: np.random.Generator) -> Train:
     shapes = list(zip((1, *ranks), shape, (*ranks, 1), strict=True))
     _require(shapes, np.dtype(float), "This train", "Ask for lower ranks.")
     cores = [rng.standard_normal(shape) / math.sqrt(shape[1] * shape[2]) for shape in shapes]
-    swept = environments(Train.in_order(cores).sites())
-    log_norm = math.log2(swept.norm) + swept.exponent
+    norm, exponent = Train.in_order(cores).scaled_norm
+    log_norm = math.log2(norm) + exponent
     for core in cores:
         core *= 2 ** (-log_norm / len(cores))
     return Train.in_order(cores)
 
 
 def constant(like: Train, value: complex, dtype: DType) -> Train:
-    ones = tuple(np.ones((1, core.shape[1], 1), dtype) for core in like.cores)
+    ones = tuple(np.ones((1, size, 1), dtype) for _, size, _ in like.core_shapes)
     return scale(Train(ones, like.layout), value, dtype)
 
 
 def transpose(train: Train, order: Shape) -> Train:
     new_mode = inverse(order)
-    return Train(train.cores, tuple(new_mode[mode] for mode in train.layout), train.error)
+    return train.alike(layout=tuple(new_mode[mode] for mode in train.layout))
 
 
 def conjugate(train: Train) -> Train:
     if train.dtype.kind != "c":
         return train
-    return Train(tuple(core.conj() for core in train.cores), train.layout, train.error)
+    return train.mapped(np.conj)
 
 
 def cast(train: Train, dtype: DType) -> Train:
@@ -55,18 +59,23 @@ def cast(train: Train, dtype: DType) -> Train:
         cores = spread(*train.balanced(), dtype)
     exact = Train(train.cores, train.layout)
     lost = add([Train(tuple(cores), train.layout), scale(exact, -1, train.dtype)]).norm
-    return Train(tuple(cores), train.layout, train.error_bound + lost)
+    return Train(tuple(cores), train.layout, Bound(train.error_bound + lost, train.error))
 
 
 def scale(train: Train, factor: complex, dtype: DType, divide: bool = False) -> Train:
     """The train times `factor`, or over it, as a train of type `dtype`."""
     train = train.promoted(dtype)
     number = as_double(np.array([factor]))
-    tamed, owed = train.tamed_for([train.cores[-1], number])
     mantissa, exponent = normalised(number)
     if divide:
         mantissa, exponent = 1 / mantissa, -exponent
-    error = to_float(times(train.error_bound, float(abs(mantissa[0]))), exponent)
+    error = train.error.times(float(abs(mantissa[0])), exponent)
+    if isinstance(train, Product):
+        longest = max(range(len(train.parts)), key=lambda k: train.parts[k].order)
+        parts = list(train.parts)
+        parts[longest] = scale(parts[longest], factor, dtype, divide)
+        return Product(train.plan, parts, train.layout, error)
+    tamed, owed = train.tamed_for([train.cores[-1], number])
     last, shift = normalised(as_double(tamed[-1]))
     cores = spread([*tamed[:-1], last * mantissa], exponent + shift + owed, dtype)
     return Train(tuple(cores), train.layout, error)
@@ -80,7 +89,8 @@ def add(trains: Sequence[Train]) -> Train:
         cores[-1] = cores[-1].sum(axis=2, keepdims=True)
     if not np.isfinite(cores[-1]).all():
         raise OverflowError(f"The sum is too large for {trains[0].dtype}. Scale the data down.")
-    return Train(tuple(cores), trains[0].layout, sum(train.error_bound for train in trains))
+    errors = [train.error for train in trains]
+    return Train(tuple(cores), trains[0].layout, Bound(sum(map(Bound.value, errors)), *errors))
 
 
 def stack(trains: Sequence[Train]) -> Train:
@@ -89,28 +99,23 @@ def stack(trains: Sequence[Train]) -> Train:
     count, first = len(trains), trains[0]
     _require([(count, count)], first.dtype, "The stack", "Stack fewer trains.")
     cores = (*_side_by_side(trains), np.eye(count, dtype=first.dtype)[:, :, None])
-    error = math.hypot(*(train.error_bound for train in trains))
+    errors = [train.error for train in trains]
+    error = Bound(math.hypot(*map(Bound.value, errors)), *errors)
     return Train(cores, (*first.layout, first.order), error)
 
 
 def multiply(x: Train, y: Train) -> Train:
     """The elementwise product, whose ranks are the products of the ranks."""
-    error = product_error(x, y)
-    x, y = _aligned([x, y])
-    (x_cores, x_exponent), (y_cores, y_exponent) = x.tamed, y.tamed
-    pairs = list(zip(x_cores, y_cores, strict=True))
-    shapes = [(len(a) * len(b), a.shape[1], a.shape[2] * b.shape[2]) for a, b in pairs]
-    _require(shapes, x.dtype, "The elementwise product", _ADVICE)
-    cores, exponent = [], x_exponent + y_exponent
-    for (a, b), shape in zip(pairs, shapes, strict=True):
-        (a, a_shift), (b, b_shift) = normalised(a), normalised(b)
-        cores.append((a[:, None, :, :, None] * b[None, :, :, None, :]).reshape(shape))
-        exponent += a_shift + b_shift
-    return Train(tuple(spread(cores, exponent, x.dtype)), x.layout, error)
+    first, second = _aligned([x, y])
+    return products.multiply(first, second, product_bound([x, y]))
 
 
 def mode_product(train: Train, matrix: Array, mode: int) -> Train:
     """Definition 5: `matrix` applied to one mode."""
+    matrix = np.array(matrix) if train.error or isinstance(train, Product) else matrix  # it is kept
+    error = _magnified(train.error, matrix)
+    if isinstance(train, Product):
+        return typing.cast(Train, products.with_factors(train, {mode: matrix}, error))
     train = train.promoted(matrix.dtype)
     position = train.positions[mode]
     left, _, right = train.cores[position].shape
@@ -119,15 +124,18 @@ def mode_product(train: Train, matrix: Array, mode: int) -> Train:
     (core, shift), (matrix, exponent) = normalised(tamed[position]), normalised(matrix)
     cores = list(tamed)
     cores[position] = long_product(matrix, core)
-    error = _magnified(train, matrix, exponent) if train.error else 0.0
     cores = spread(cores, exponent + shift + owed, train.dtype, position)
     return Train(tuple(cores), train.layout, error)
 
 
-def _magnified(train: Train, matrix: Array, exponent: int) -> LazyBound:
-    """The train's error bound times the spectral norm of `matrix * 2**exponent`."""
-    error, held = train.error_bound, np.array(matrix)  # the user may change theirs
-    return LazyBound(lambda: to_float(times(error, spectral_norm(held)), exponent))
+def _magnified(error: Bound, matrix: Array) -> Bound:
+    """The bound times the spectral norm of the matrix, which can cost more than the product."""
+
+    def find() -> float:
+        scaled, exponent = normalised(as_double(matrix))
+        return error.times(spectral_norm(scaled), exponent).value()
+
+    return Bound(find, error) if error else EXACT
 
 
 def _aligned(trains: Sequence[Train]) -> list[Train]:
@@ -136,7 +144,7 @@ def _aligned(trains: Sequence[Train]) -> list[Train]:
     layouts = list(dict.fromkeys(train.layout for train in trains))
 
     def entries(layout: Shape) -> int:
-        return sum(sum(plan_relayout(train, layout).core_sizes()) for train in trains)
+        return sum(plan_relayout(train, layout).entries for train in trains)
 
     layout = min(layouts[:4], key=entries) if len(layouts) > 1 else layouts[0]
     return [relayout(train, layout).promoted(dtype) for train in trains]

@@ -8,7 +8,10 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape
-from ..base.scaling import ldexp, normalised
+from ..base.scaling import ldexp, normalised, peak
+from ..contraction.site_assembly import assemble
+from ..contraction.slot_plan import Plan, Slot
+from ..contraction.waiting import Product
 from ..train import Train
 
 _MAX_DIMENSIONS = 32 if np.__version__.startswith("1.") else 64
@@ -42,9 +45,12 @@ def to_dense(train: Train) -> Array:
     cut, scratch = _cheapest_cut(train) if train.order <= _MAX_DIMENSIONS else (0, 0)
     require_dense(train.shape, train.dtype.itemsize, advice, scratch)
 
-    cores, exponent = train.tamed
-    left = _half(cores[:cut], train.layout[:cut], train.dtype)
-    right = _half([core.T for core in cores[cut:][::-1]], train.layout[cut:][::-1], train.dtype)
+    if isinstance(train, Product):
+        left, right, exponent = _halves_of_product(train, cut)
+    else:
+        cores, exponent = train.tamed
+        left = _half(cores[:cut], train.layout[:cut], train.dtype)
+        right = _half([core.T for core in cores[cut:][::-1]], train.layout[cut:][::-1], train.dtype)
     (left, left_shift), (right, right_shift) = normalised(left), normalised(right)
     result = _interleaved_product(left, right, _runs(train, cut)).reshape(train.shape)
     exponent += left_shift + right_shift
@@ -55,7 +61,7 @@ def _cheapest_cut(train: Train) -> tuple[int, int]:
     """How many cores go into the left half, and how many entries the halves need."""
     ranks = (1, *train.ranks, 1)
     total = math.prod(train.shape)
-    lefts = [math.prod(core.shape[1] for core in train.cores[:k]) for k in range(train.order + 1)]
+    lefts = [math.prod(shape[1] for shape in train.core_shapes[:k]) for k in range(train.order + 1)]
     options = []
     for cut in range(1, train.order + 1):
         steps = [(lefts[k + 1] * ranks[k + 1], ranks[k]) for k in range(cut)]
@@ -89,6 +95,24 @@ def _half(cores: Sequence[Array], modes: Shape, dtype: DType) -> Array:
     tensor = product.reshape(*(size for _, size in axes), -1)
     order = sorted(range(len(axes)), key=axes.__getitem__)
     return tensor.transpose(*order, len(axes)).reshape(product.shape)
+
+
+def _halves_of_product(product: Product, cut: int) -> tuple[Array, Array, int]:
+    """What `_half` gives on each side, by merging that side's nodes in their cheapest order."""
+    slots = []
+    for places in (range(cut), range(product.order - 1, cut - 1, -1)):
+        by_mode = sorted(places, key=product.layout.__getitem__)
+        mode = sum((product.plan.slots[k].mode for k in by_mode), ())
+        slots.append(Slot(mode, [node for k in places for node in product.plan.slots[k].nodes]))
+    cores, exponent = product.nodes
+    sites, shift = assemble(Plan(product.plan.network, slots), cores, leave=1)
+    halves = []
+    for half in (sites[0].build()[0], sites[1].build()[:, :, 0].T):
+        if half.dtype != product.dtype:  # single precision has less range
+            own = math.frexp(peak(half))[1]
+            half, shift = ldexp(half, -own).astype(product.dtype), shift + own
+        halves.append(np.ascontiguousarray(half))
+    return halves[0], halves[1], exponent + shift
 
 
 def _runs(train: Train, cut: int) -> list[tuple[bool, int]]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.dtypes import Array, as_double
 from ..base.scaling import exponents, is_zero, ldexp
+from ..contraction.waiting import Product
 from ..train import Train
 
 _GATHERED = 2**20  # the most entries of vectors, or of core slices, held at one time
@@ -14,6 +15,8 @@ _COST_OF_A_CALL = 4000  # in entries gathered
 
 def entries(train: Train, indices: Array) -> Array:
     """The values at the rows of `indices`, which must be in range."""
+    if isinstance(train, Product):
+        return _entries_of_product(train, indices)
     step = max(1, 4 * _GATHERED // max(train.ranks, default=1))
     values = np.empty(len(indices), train.dtype)
     for start in range(0, len(indices), step):
@@ -27,6 +30,21 @@ def entries(train: Train, indices: Array) -> Array:
                 [ldexp(*_wide_range_entries(train.cores, batch[:, piece])) for piece in pieces]
             )
         values[start : start + step] = found.ravel()
+    return values
+
+
+def _entries_of_product(product: Product, indices: Array) -> Array:
+    sites, exponent = product.steady_sites()
+    values = np.empty(len(indices), product.dtype)
+    for piece in _pieces(len(indices), max(site.picking_entries() for site in sites)):
+        batch = indices[piece].T[list(product.layout)]
+        vectors: Array = np.ones((batch.shape[1], 1))
+        owed = np.full(vectors.shape, exponent)
+        for site, index in zip(sites, batch, strict=True):
+            vectors = site.picked(vectors, index)
+            drift = np.frexp(np.abs(vectors).max(axis=1, keepdims=True))[1]
+            vectors, owed = ldexp(vectors, -drift), owed + drift
+        values[piece] = ldexp(vectors, owed).ravel()
     return values
 
 

@@ -3,37 +3,69 @@
 import functools
 import itertools
 import math
+import typing
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from ..base.dtypes import Array
 from ..base.linalg import long_product
-from ..base.scaling import ldexp, normalised, peak, spread, to_float
-from ..train import Train, inverse, times
+from ..base.scaling import ldexp, normalised, peak, spread
+from ..bound import EXACT, Bound
+from ..contraction import products
+from ..contraction.waiting import Product
+from ..train import Train, inverse, other_modes
 from .entries import entries
 
 
 def select(train: Train, keys: Sequence[int | slice | None]) -> Train | np.number:
     """NumPy's basic indexing, given one key in range per mode and `None` for each new mode."""
-    cores, layout = list(train.cores), list(train.layout)
-    own = [(place, key) for place, key in enumerate(keys) if key is not None]
-    for position, mode in enumerate(train.layout):
-        layout[position], key = own[mode]
-        cores[position] = cores[position][:, slice(key, key + 1) if isinstance(key, int) else key]
-    for place in range(len(keys)):
-        if keys[place] is None:  # beside the mode before it, so that a train in order stays so
-            position = layout.index(place - 1) + 1 if place else 0
-            rank = cores[position - 1].shape[2] if position else 1
-            if rank**2 > sum(core.size for core in train.cores):
-                position, rank = 0, 1  # its identity core would outgrow the train
-            cores.insert(position, np.eye(rank, dtype=train.dtype)[:, None, :])
-            layout.insert(position, place)
-    fixed = {place for place, key in own if isinstance(key, int)}
-    return _squeeze(Train(tuple(cores), tuple(layout), train.error), fixed)
+    own = [key for key in keys if key is not None]
+    parts = [slice(key, key + 1) if isinstance(key, int) else key for key in own]
+    fixed = {mode for mode, key in enumerate(own) if isinstance(key, int)}
+    kept = [key for key in keys if not isinstance(key, int)]
+    new = [place for place, key in enumerate(kept) if key is None]
+    if isinstance(train, Product):
+        train = products.sliced(train, dict(enumerate(parts)), train.error)
+    else:
+        stored = zip(train.cores, train.layout, strict=True)
+        train = Train(
+            tuple(core[:, parts[mode]] for core, mode in stored), train.layout, train.error
+        )
+    if new and len(fixed) == train.order:  # a fixed mode serves as the first new one
+        return with_new_modes(typing.cast(Train, _squeeze(train, fixed - {0})), new[1:])
+    result = _squeeze(train, fixed)
+    return with_new_modes(result, new) if isinstance(result, Train) else result
+
+
+def with_new_modes(train: Train, places: Sequence[int]) -> Train:
+    """The train with modes of size 1 at these places of the result."""
+    if not places:
+        return train
+    order = train.order + len(places)
+    renumbered = other_modes(order, places)
+    if isinstance(train, Product):
+        ones = Train.in_order([np.ones((1, 1, 1), train.dtype)] * len(places))
+        outer = typing.cast(Train, products.contract(train.alike(error=EXACT), ones, (), ()))
+        modes = (*renumbered, *places)
+        return outer.alike(layout=tuple(modes[mode] for mode in outer.layout), error=train.error)
+    cores, layout = list(train.cores), [renumbered[mode] for mode in train.layout]
+    for place in places:  # beside the mode before it, so that a train in order stays so
+        position = layout.index(place - 1) + 1 if place else 0
+        rank = cores[position - 1].shape[2] if position else 1
+        if rank**2 * train.dtype.itemsize > train.nbytes:
+            position, rank = 0, 1  # its identity core would outgrow the train
+        cores.insert(position, np.eye(rank, dtype=train.dtype)[:, None, :])
+        layout.insert(position, place)
+    return Train(tuple(cores), tuple(layout), train.error)
 
 
 def sum_over(train: Train, modes: Collection[int]) -> Train | np.number:
+    # By Cauchy-Schwarz a sum of n terms magnifies an error by at most sqrt(n).
+    whole, part = divmod(sum(math.log2(train.shape[mode]) for mode in modes) / 2, 1)
+    error = train.error.times(2**part, int(whole))
+    if isinstance(train, Product):
+        return _summed_product(train, modes, error)
     cores, exponent = list(train.cores), 0
     for mode in modes:
         core = cores[train.positions[mode]]
@@ -41,15 +73,19 @@ def sum_over(train: Train, modes: Collection[int]) -> Train | np.number:
             headroom = core.shape[1].bit_length() + 1
             core, exponent = ldexp(core, -headroom), exponent + headroom
         cores[train.positions[mode]] = long_product(np.ones((1, core.shape[1]), core.dtype), core)
-    # By Cauchy-Schwarz a sum of n terms magnifies an error by at most sqrt(n).
-    whole, part = divmod(sum(math.log2(train.shape[mode]) for mode in modes) / 2, 1)
-    error = to_float(times(train.error_bound, 2**part), int(whole))
     summed = Train(tuple(spread(cores, exponent, train.dtype)), train.layout, error)
     return _squeeze(summed, set(modes))
 
 
+def _summed_product(product: Product, modes: Collection[int], error: Bound) -> Train | np.number:
+    ones = {mode: np.ones(product.shape[mode], product.dtype) for mode in modes}
+    return products.with_factors(product, ones, error)
+
+
 def _squeeze(train: Train, modes: Collection[int]) -> Train | np.number:
     """Multiply the cores of `modes`, which have size 1, into their neighbours."""
+    if isinstance(train, Product):
+        return _summed_product(train, modes, train.error)
     if not modes:
         return train
     if len(modes) == train.order:

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Decimal
@@ -13,6 +14,7 @@ from pathlib import Path
 _VARIABLE = "HOTTBOX_TTCP_MEMORY_LIMIT"
 _ROOT = Path("/")
 _TOO_SMALL_TO_ASK = 2**24  # asking the system takes longer than filling this many bytes
+_RECENT = 0.05  # seconds, in which little memory can be filled
 _PREFIXES = "KMGTPE"
 _CGROUPS = {  # the files of the limit and the usage, and the prefix in memory.stat
     "sys/fs/cgroup": ("memory.max", "memory.current", ""),
@@ -20,6 +22,7 @@ _CGROUPS = {  # the files of the limit and the usage, and the prefix in memory.s
 }
 
 _user_limit: int | None = None
+_last_answer = (0.0, 0)
 
 
 def set_memory_limit(limit: int | str | None) -> int | None:
@@ -57,7 +60,7 @@ def require(nbytes: int, what: str, advice: str) -> None:
     elif setting := os.environ.get(_VARIABLE):
         limit = _parse_bytes(setting, _VARIABLE)
     elif nbytes > _TOO_SMALL_TO_ASK:
-        limit = min(_system_limits())
+        limit = _free_memory(nbytes)
     else:
         return
     if nbytes > limit:
@@ -92,6 +95,15 @@ def _parse_bytes(value: object, name: str) -> int:
             f"{name} must be a positive number of bytes or text such as '2 GiB', got {value!r}."
         )
     return int(amount)
+
+
+def _free_memory(nbytes: int) -> int:
+    """What the system has free. A recent answer serves a request that is far below it."""
+    global _last_answer
+    when, free = _last_answer
+    if 8 * nbytes > free or time.monotonic() - when > _RECENT:
+        _last_answer = _, free = time.monotonic(), min(_system_limits())
+    return free
 
 
 def _system_limits() -> Iterator[int]:

@@ -1,7 +1,8 @@
 """Products of trains, from shapes to arrays.
 
-`network` describes the joined cores, `line_search` puts them in a row, `slot_plan` cuts the row
-into slots, and `site_assembly` fills those with arrays. `products` runs these steps.
+`joining` writes the operands down as a `network`. `line_choice` puts its nodes in a row, with the
+help of `line_search`; `slot_plan` cuts the row into slots; and `site_assembly` fills those with
+arrays. `products` runs these steps, and gives a built train or one that is `waiting`.
 
-May import `rounding` and what lies below it.
+May import `train` and what lies below it.
 """

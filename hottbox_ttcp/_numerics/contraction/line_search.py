@@ -1,4 +1,4 @@
-"""Choose the order in which the cores of two joined trains go along a line.
+"""Search for the line of two joined trains that has the fewest entries.
 
 Runs of cores move as units: an *arm* is a run of open cores, and a *joint* a run of contracted
 cores whose partners are a run too. An edge that passes by an arm multiplies its ranks, so the
@@ -24,8 +24,8 @@ class _Unit:
     entries: tuple[int, int, int]  # of the first core, of those between, of the last
 
 
-def cheapest_line(network: Network, x_order: int) -> list[int]:
-    """The nodes of `Network.of_contraction` in the order that gives the smallest train.
+def cheapest_line(network: Network, x_order: int) -> tuple[float, list[int]]:
+    """The price and nodes of the line of two plain trains that gives the smallest train.
 
     It is the best of a few natural orders, unless a bounded search of all finds a better one.
     """
@@ -37,9 +37,9 @@ def cheapest_line(network: Network, x_order: int) -> list[int]:
         if price < best_price:
             best_price, best = price, line
         if price == 0:
-            return best
+            return 0, best
     found = _search(units, best_price)
-    return _walk(units, found)[1] if found else best
+    return _walk(units, found) if found else (best_price, best)
 
 
 def _units(network: Network, x_order: int) -> list[_Unit]:
@@ -64,7 +64,8 @@ def _units(network: Network, x_order: int) -> list[_Unit]:
         links = [(max(k - 1, 0), sizes[nodes[run[0]][0]]), (k + 1, sizes[nodes[run[-1]][2]])]
         if run[0] in partners:
             links.append((unit_of[partners[run[0]]], math.prod(sizes[nodes[n][1]] for n in run)))
-        entries = network.size(run[0]), sum(map(network.size, run[1:-1])), network.size(run[-1])
+        first, *between, last = map(network.entries, (*run, run[-1]) if len(run) == 1 else run)
+        entries = first, sum(between), last
         units.append(_Unit(run, links, run[0] not in partners, entries))
     return units
 
@@ -111,30 +112,12 @@ def _walk(units: Sequence[_Unit], order: Sequence[int]) -> tuple[int, list[int]]
 
 
 def _natural_orders(units: Sequence[_Unit], x_count: int) -> Iterator[list[int]]:
-    """One train after the other, joints facing (the paper's order) first; then interleaved."""
+    """One train after the other, joints facing (the paper's order) first."""
     x, y = list(range(x_count)), list(range(x_count, len(units)))
     x = x if units[x[0]].is_arm else x[::-1]
     y = y if units[y[-1]].is_arm else y[::-1]
     for first, second in itertools.product((x, x[::-1]), (y, y[::-1])):
         yield first + second
-    for host, guest in ((x, y), (y, x)):
-        yield _interleaved(units, host, guest)
-
-
-def _interleaved(units: Sequence[_Unit], host: list[int], guest: list[int]) -> list[int]:
-    """Follow one train, with the other's joints beside their partners and its arms nearby."""
-    places = {k: float(place) for place, k in enumerate(host)}
-    joints = {k: places[units[k].links[2][0]] for k in guest if not units[k].is_arm}
-    earliest = min(joints.values(), default=0)
-    for k in guest:
-        ends = [joints[other] for other in (k - 1, k + 1) if other in joints]
-        if k in joints:
-            places[k] = joints[k]
-        elif len(ends) == 2 or ends == [earliest]:
-            places[k] = max(ends) - 0.5
-        else:
-            places[k] = max(ends, default=len(host)) + 0.5
-    return sorted(host + guest, key=places.__getitem__)
 
 
 def _search(units: Sequence[_Unit], to_beat: float) -> list[int] | None:

@@ -1,81 +1,135 @@
-"""The tensor-train contraction product of any modes of two trains."""
+"""The exact products of trains. Each is a way to write down one network."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from ..base import memory
-from ..base.dtypes import Array, DType, Shape, double
+from ..base.dtypes import Array, Shape
 from ..base.linalg import long_product
-from ..base.scaling import ldexp, to_float
-from ..base.truncation import Target
-from ..environment import environments, workspace
-from ..rounding.svd_route import Rounded, round_sites
-from ..sites import Site
-from ..train import LazyBound, Train, product_error
-from .line_search import cheapest_line
+from ..bound import Bound
+from ..train import Train, inverse, other_modes
+from . import waiting
+from .error_rules import contraction_bound
+from .joining import Joined, join, one_node
+from .line_choice import choose_line, line_with_layout
 from .network import Network
-from .site_assembly import build_cores, lay
-from .slot_plan import Plan, plan_line
+from .slot_plan import Plan, Slot, plan_line
+from .waiting import Product, evaluated, realised
 
-_WHAT = "This contraction"
-_ADVICE = (
-    "Pass eps or rank to compress the result as it is built, round the operands first, or "
-    "decompose them with first_mode set to the contracted mode, which leaves the ranks unchanged."
-)
+
+def contract(
+    x: Train, y: Train, x_modes: Shape, y_modes: Shape, layout: Shape | None = None
+) -> Train | np.number:
+    """`numpy.tensordot`, in the stored order `layout` if one is given."""
+    if len(x_modes) == 1 and not layout and (joined := _join_ends(x, y, x_modes[0], y_modes[0])):
+        return joined
+    plan, parts = plan_contraction(x, y, x_modes, y_modes, layout)
+    return evaluated(plan, parts, contraction_bound(x, y, x_modes, y_modes))
 
 
 def plan_contraction(
-    x: Train, y: Train, x_modes: Shape, y_modes: Shape, lazy: bool = False
-) -> Plan:
-    network = Network.of_contraction(x, y, x_modes, y_modes)
-    return plan_line(network, cheapest_line(network, x.order), lazy)
+    x: Train, y: Train, x_modes: Shape, y_modes: Shape, layout: Shape | None = None
+) -> tuple[Plan, list[Train]]:
+    joined = join([x, y], *contraction_labels(x, y, x_modes, y_modes))
+    is_plain_pair = not (isinstance(x, Product) or isinstance(y, Product))
+    return plan_joined(joined, layout, is_plain_pair), joined.parts
 
 
-def contract(x: Train, y: Train, x_modes: Shape, y_modes: Shape) -> Train:
-    """The exact product, where at least one mode stays open."""
-    x, y = x.promoted(y.dtype), y.promoted(x.dtype)
-    if len(x_modes) == 1 and (joined := _join_ends(x, y, x_modes[0], y_modes[0])):
-        return joined
-    plan = plan_contraction(x, y, x_modes, y_modes)
-    cores = build_cores(plan, [x, y], _WHAT, _ADVICE)
-    return Train(cores, plan.layout, product_error(x, y))
-
-
-def contract_rounded(
-    x: Train, y: Train, x_modes: Shape, y_modes: Shape, target: Target, dtype: DType
-) -> Rounded:
-    """The product, compressed without building its inflated cores."""
-    sites, layout, exponent = _lazy_product(x, y, x_modes, y_modes)
-    return round_sites(sites, layout, target, dtype, exponent)
-
-
-def contraction_gain(x: Train, y: Train, x_modes: Shape, y_modes: Shape) -> float:
-    """The product's norm over the product of the norms, even where those are out of range."""
-    sites, _, exponent = _lazy_product(x, y, x_modes, y_modes)
-    product, first, second = map(environments, (sites, x.sites(), y.sites()))
-    exponent += product.exponent - first.exponent - second.exponent
-    return product.norm and to_float(product.norm / first.norm / second.norm, exponent)
-
-
-def contract_fully(x: Train, y: Train, x_modes: Shape, y_modes: Shape) -> np.number:
-    """The product where no mode stays open."""
-    dtype = np.result_type(x.dtype, y.dtype)
-    plan = plan_contraction(x, y, x_modes, y_modes)
-    advice = "Round the operands first, or store the paired modes in the same order."
-    memory.require(plan.scratch_entries() * dtype.itemsize, _WHAT, advice)
-    (site,), exponent = lay(plan, [x, y], dtype)
-    return ldexp(site.blocks.ravel(), exponent)[0]
-
-
-def _lazy_product(
+def contraction_labels(
     x: Train, y: Train, x_modes: Shape, y_modes: Shape
-) -> tuple[list[Site], Shape, int]:
-    """The product's sites in double precision, its layout, and the power of two omitted."""
-    dtype = double(np.result_type(x.dtype, y.dtype))
-    plan = plan_contraction(x, y, x_modes, y_modes, lazy=True)
-    needed = workspace(plan.ranks) + plan.scratch_entries()
-    memory.require(needed * dtype.itemsize, _WHAT, _ADVICE)
-    sites, exponent = lay(plan, [x, y], dtype)
-    return sites, plan.layout, exponent
+) -> tuple[list[list[Shape]], list[int], int]:
+    """The arguments of `join`, with the result's modes numbered as by `numpy.tensordot`."""
+    x_open, y_open = other_modes(x.order, x_modes), other_modes(y.order, y_modes)
+    sizes = [x.shape[m] for m in x_open] + [y.shape[m] for m in y_open]
+    x_labels: list[Shape] = [
+        (k if k < len(x_open) else k + len(y_open),) for k in inverse(x_open + x_modes)
+    ]
+    y_labels: list[Shape] = [(k + len(x_open),) for k in inverse(y_open + y_modes)]
+    return [x_labels, y_labels], sizes + [x.shape[m] for m in x_modes], len(sizes)
+
+
+def plan_joined(joined: Joined, layout: Shape | None = None, is_plain_pair: bool = False) -> Plan:
+    line = choose_line(joined.network, joined.lines, is_plain_pair)
+    if layout and layout != plan_line(joined.network, line).layout:
+        line = line_with_layout(joined.network, line, layout)
+    return plan_line(joined.network, line)
+
+
+def multiply(x: Train, y: Train, error: Bound) -> Train:
+    """The elementwise product of trains of one layout, whose ranks are the products of theirs."""
+    if not (x.is_waiting or y.is_waiting) and (cores := _small_kronecker(x.cores, y.cores)):
+        return Train(cores, x.layout, error)
+    labels = [(mode,) for mode in range(x.order)]
+    joined = join([x, y], [labels, labels], x.shape, x.order)
+    modes = tuple(labels[mode] for mode in x.layout)
+    return realised(plan_sites(joined, modes), joined.parts, error)
+
+
+def plan_sites(joined: Joined, modes: tuple[Shape, ...]) -> Plan:
+    """The plan that merges the trains core by core, and shows these labels."""
+    sites = zip(*joined.groups, strict=True)
+    return _plan_of(joined.network, modes, tuple(sum(groups, ()) for groups in sites))
+
+
+@lru_cache(maxsize=256)
+def _plan_of(network: Network, modes: tuple[Shape, ...], nodes: tuple[Shape, ...]) -> Plan:
+    return Plan(network, list(map(Slot, modes, nodes)))
+
+
+def with_factors(train: Train, factors: Mapping[int, Array], error: Bound) -> Train | np.number:
+    """Some modes each summed against a vector, or multiplied by a matrix, as one more node."""
+    kept = [mode for mode in range(train.order) if mode not in factors or factors[mode].ndim == 2]
+    sizes = [len(factors[mode]) if mode in factors else train.shape[mode] for mode in kept]
+    own: dict[int, Shape] = {mode: (label,) for label, mode in enumerate(kept)}
+    labels = []
+    for mode in factors:
+        labels.append([(*own.get(mode, ()), len(sizes))])
+        own[mode] = (len(sizes),)
+        sizes.append(train.shape[mode])
+    trains = [train, *map(one_node, factors.values())]
+    joined = join(trains, [[own[m] for m in range(train.order)], *labels], sizes, len(kept))
+    added = {mode: groups[0] for mode, groups in zip(factors, joined.groups[1:], strict=True)}
+    stations = zip(train.layout, joined.groups[0], strict=True)
+    line = tuple(node for mode, nodes in stations for node in nodes + added.get(mode, ()))
+    return evaluated(plan_line(joined.network, line), joined.parts, error)
+
+
+def sliced(product: Product, keys: Mapping[int, slice], error: Bound) -> Product:
+    """A waiting product with some of its modes sliced, by slicing the nodes that have them."""
+    plan, network = product.plan, product.plan.network
+    by_label = {plan.slots[product.positions[mode]].mode[0]: key for mode, key in keys.items()}
+    sizes = list(network.sizes)
+    nodes, parts = iter(network.nodes), []
+    for part in product.parts:
+        cores = []
+        for core, labels in zip(part.cores, nodes, strict=False):
+            if by_label.keys() & labels:
+                array = core.reshape([network.sizes[label] for label in labels])
+                array = array[tuple(by_label.get(label, slice(None)) for label in labels)]
+                core = array.reshape(len(core), -1, core.shape[2])
+                for label, size in zip(labels, array.shape, strict=True):
+                    sizes[label] = size
+            cores.append(core)
+        parts.append(Train(tuple(cores), part.layout))
+    smaller = Plan(replace(network, sizes=tuple(sizes)), plan.slots)
+    return Product(smaller, parts, product.layout, error)
+
+
+def _small_kronecker(x: Sequence[Array], y: Sequence[Array]) -> tuple[Array, ...] | None:
+    """The cores of `multiply`, if they cost less than a plan and their magnitudes need no care."""
+    pairs = list(zip(x, y, strict=True))
+    if any(a.size * b.size > waiting.COST_OF_A_NODE * a.shape[1] for a, b in pairs):
+        return None
+    try:
+        with np.errstate(all="raise"):
+            cores = [a[:, None, :, :, None] * b[None, :, :, None, :] for a, b in pairs]
+    except FloatingPointError:
+        return None
+    return tuple(core.reshape(math.prod(core.shape[:2]), core.shape[2], -1) for core in cores)
 
 
 def _join_ends(x: Train, y: Train, x_mode: int, y_mode: int) -> Train | None:
@@ -83,8 +137,9 @@ def _join_ends(x: Train, y: Train, x_mode: int, y_mode: int) -> Train | None:
 
     None if it is another case, or if the magnitudes need the general route's care.
     """
-    if x.order < 2 or y.order < 2:
+    if x.order < 2 or y.order < 2 or isinstance(x, Product) or isinstance(y, Product):
         return None
+    x, y = x.promoted(y.dtype), y.promoted(x.dtype)
     if x.layout[-1] == x_mode:
         left, x_layout = x.cores, x.layout[:-1]
     elif x.layout[0] == x_mode:
@@ -112,13 +167,14 @@ def _join_ends(x: Train, y: Train, x_mode: int, y_mode: int) -> Train | None:
     offset = x.order - 1
     layout = [mode - (mode > x_mode) for mode in x_layout]
     layout += [mode - (mode > y_mode) + offset for mode in y_layout]
-    error = LazyBound(lambda: product_error(x, y), x, y) if x.error or y.error else 0.0
-    return Train(cores, tuple(layout), error)
+    return Train(cores, tuple(layout), contraction_bound(x, y, (x_mode,), (y_mode,)))
 
 
 def _absorb(matrix: Array, core: Array) -> Array:
     """`matrix @ core`, reading a mirrored core in place."""
-    memory.require(core.nbytes // len(core) * len(matrix), _WHAT, _ADVICE)
+    memory.require(
+        core.nbytes // len(core) * len(matrix), "This contraction", "Round the operands first."
+    )
     left, size, right = core.shape
     if core.flags.f_contiguous:
         return (core.T.reshape(-1, left) @ matrix.T).reshape(right, size, -1).T

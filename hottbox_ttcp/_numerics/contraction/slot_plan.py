@@ -6,131 +6,126 @@ as edges.
 """
 
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from ..base.dtypes import Shape
-from .network import Merge, Network, merge_order
+from ..base.merge_order import Merge, merge_order
+from ..sites import Wiring
+from .network import Network
 
 
-@dataclass(frozen=True)
-class Slot:
-    """One place on the line: the nodes merged there, and the mode that it shows, if any.
+class Slot(NamedTuple):
+    """One core of the result: the open labels that make up its mode, and the nodes merged there."""
 
-    A slot without nodes holds an identity matrix, which ends a travelling mode.
-    """
-
-    mode: int | None
+    mode: Shape
     nodes: Sequence[int]
-    merges: list[Merge]
-    rank: int  # of the bond to its right
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
+    """A network that leaves nothing open has one slot, with no mode."""
+
     network: Network
-    slots: list[Slot]
+    slots: Sequence[Slot]
 
     @property
+    def line(self) -> Shape:
+        return tuple(node for slot in self.slots for node in slot.nodes)
+
+    @cached_property
     def layout(self) -> Shape:
-        return tuple(slot.mode for slot in self.slots if slot.mode is not None)
+        return tuple(label for slot in self.slots for label in slot.mode)
+
+    @cached_property
+    def bonds(self) -> list[Shape]:
+        """The edges that make up each bond, the two outer ones included."""
+        edges = self.network.edges
+        touched = [[*s.mode, *(k for node in s.nodes for k in edges[node])] for s in self.slots]
+        return [(), *self.network.cuts(touched)]
+
+    @cached_property
+    def core_shapes(self) -> tuple[Shape, ...]:
+        ranks = list(map(self.network.size, self.bonds))
+        sizes = (self.network.size(slot.mode) for slot in self.slots)
+        return tuple(zip(ranks, sizes, ranks[1:], strict=False))
 
     @property
     def ranks(self) -> Shape:
-        return tuple(slot.rank for slot in self.slots[:-1])
+        return tuple(shape[2] for shape in self.core_shapes[:-1])
 
     @property
-    def merges(self) -> list[Merge]:
-        return [merge for slot in self.slots for merge in slot.merges]
+    def entries(self) -> int:
+        return sum(map(math.prod, self.core_shapes))
 
-    def core_sizes(self) -> list[int]:
-        return [
-            left * (1 if slot.mode is None else self.network.sizes[slot.mode]) * slot.rank
-            for left, slot in zip((1, *self.ranks), self.slots, strict=True)
-        ]
+    @cached_property
+    def wirings(self) -> list[Wiring]:
+        sides = zip(self.slots, self.bonds, self.bonds[1:], strict=False)
+        return [_wiring(self.network, *side) for side in sides]
 
+    @cached_property
     def new_entries(self) -> int:
         """How many entries the cores have that are not views of the operands' own."""
         return sum(
             size
-            for size, slot in zip(self.core_sizes(), self.slots, strict=True)
-            if len(slot.nodes) != 1 or size != self.network.size(slot.nodes[0])
+            for size, slot in zip(map(math.prod, self.core_shapes), self.slots, strict=True)
+            if len(slot.nodes) != 1 or size != self.network.entries(slot.nodes[0])
         )
 
-    def scratch_entries(self) -> int:
-        """An estimate of what merging holds at one time: two operands, reordered, and a result."""
-        return 3 * max((merge.size for merge in self.merges), default=0)
+    @cached_property
+    def largest_merge(self) -> int:
+        return max((merge.size for merges in self._merges() for merge in merges), default=0)
 
-    def summing_flops(self) -> int:
-        """The multiply-adds of the products that take in a contracted core."""
-        untouched = {n for n in range(len(self.network.nodes)) if not self.network.is_open(n)}
-        flops = 0
-        for merge in self.merges:
-            if not untouched.isdisjoint((merge.first, merge.second)):
-                flops += merge.flops
+    def flops(self) -> tuple[int, int]:
+        """The multiply-adds that take in a contracted core, and all that building needs."""
+        summing = total = 0
+        for slot, merges in zip(self.slots, self._merges(), strict=True):
+            opens = self.network.open_labels
+            untouched = {k for k, node in enumerate(slot.nodes) if opens[node] is None}
+            for merge in merges:
+                total += merge.flops
+                summing += 0 if untouched.isdisjoint(merge[:2]) else merge.flops
                 untouched -= {merge.first, merge.second}
-        return flops
+        return summing, total
+
+    def _merges(self) -> Iterator[Sequence[Merge]]:
+        for wiring in self.wirings:
+            is_single = len(wiring.factors) < 2
+            yield () if is_single else merge_order(wiring.factors, wiring.sizes, wiring.outer)
 
 
-def plan_line(network: Network, line: Sequence[int], lazy: bool = False) -> Plan:
-    """Plan a train with the modes in the order of `line`.
+@lru_cache(maxsize=256)
+def plan_line(network: Network, line: Shape, narrow: bool = True) -> Plan:
+    """Plan a train with the modes in the order in which `line` first meets them.
 
-    Contracted nodes merge into a neighbour. If `lazy`, they get a slot of their own where that
-    keeps the neighbour small.
+    Unless `narrow`, every node stays at its place, however wide the cuts.
     """
-    opens = [place for place, node in enumerate(line) if network.is_open(node)]
-    if not opens:
-        return Plan(network, [Slot(None, line, merge_order(network, line), 1)])
-    widths, edge_counts = _cuts(network, line)
-    modes = [network.nodes[line[place]][1] for place in opens]
-    sizes = [network.sizes[mode] for mode in modes]
+    spans: dict[int, list[int]] = {}  # by open label, the first run of nodes that have it
+    for place, node in enumerate(line):
+        if (label := network.open_labels[node]) is not None:
+            span = spans.setdefault(label, [place, place])
+            span[1] += span[1] == place
+    if not spans:
+        return Plan(network, [Slot((), line)])
+    modes, sizes = list(spans), [network.sizes[mode] for mode in spans]
+    crossing = [(), *network.cuts([network.edges[node] for node in line])]
+    widths = list(map(network.size, crossing))
 
-    # Between two open nodes, cut on the narrower side of the contracted ones.
-    inner = [min(a + 1, b, key=widths.__getitem__) for a, b in itertools.pairwise(opens)]
-    cuts = [0, *inner, len(line)]
-    ranks = _attainable([widths[c] for c in cuts], sizes, [edge_counts[c] <= 1 for c in cuts])
-    kept = [k for k, cut in enumerate(cuts) if ranks[k] == widths[cut]]
-
-    def slot(mode: int | None, start: int, stop: int, rank: int) -> Slot:
-        return Slot(mode, line[start:stop], merge_order(network, line[start:stop]), rank)
+    # Between two modes, cut on the narrower side of the contracted nodes.
+    gaps = itertools.pairwise(spans.values())
+    cuts = [0, *(min(a[1], b[0], key=widths.__getitem__) for a, b in gaps), len(line)]
+    ranks = _attainable([widths[c] for c in cuts], sizes, [len(crossing[c]) <= 1 for c in cuts])
+    kept = [k for k, cut in enumerate(cuts) if ranks[k] == widths[cut] or not narrow]
 
     slots = []
     for first, end in itertools.pairwise(kept):
-        start, stop = cuts[first], cuts[end]
-        if end - first > 1:
-            growing = (k for k in range(first, end - 1) if ranks[k + 1] != ranks[k] * sizes[k])
-            centre = next(growing, end - 1)
-            for k in range(first, end):
-                slots.append(slot(modes[k], start, stop if k == centre else start, ranks[k + 1]))
-            continue
-        place, size = opens[first], sizes[first]
-        if lazy and start < place and widths[place] <= widths[start] * size:
-            slots.append(slot(None, start, place, widths[place]))
-            start = place
-        if lazy and place + 1 < stop < len(line) and widths[place + 1] <= widths[stop] * size:
-            slots.append(slot(modes[first], start, place + 1, widths[place + 1]))
-            slots.append(slot(None, place + 1, stop, widths[stop]))
-        else:
-            slots.append(slot(modes[first], start, stop, widths[stop]))
+        growing = (k for k in range(first, end - 1) if ranks[k + 1] != ranks[k] * sizes[k])
+        centre, nodes = next(growing, end - 1), line[cuts[first] : cuts[end]]
+        slots += [Slot((modes[k],), nodes if k == centre else ()) for k in range(first, end)]
     return Plan(network, slots)
-
-
-def _cuts(network: Network, line: Sequence[int]) -> tuple[list[int], list[int]]:
-    """Before each node and after the last: the product and the number of the crossing edges."""
-    crossing: set[int] = set()
-    widths, counts = [1], [0]
-    for node in line:
-        width = widths[-1]
-        for label in network.edges(node):
-            if label in crossing:
-                crossing.remove(label)
-                width //= network.sizes[label]
-            elif label >= network.order:
-                crossing.add(label)
-                width *= network.sizes[label]
-        widths.append(width)
-        counts.append(len(crossing))
-    return widths, counts
 
 
 def _attainable(widths: list[int], sizes: list[int], is_native: list[bool]) -> list[int]:
@@ -146,3 +141,22 @@ def _attainable(widths: list[int], sizes: list[int], is_native: list[bool]) -> l
         if not is_native[k]:
             ranks[k] = min(ranks[k], ranks[k + 1] * sizes[k])
     return ranks
+
+
+def _wiring(network: Network, slot: Slot, left: Shape, right: Shape) -> Wiring:
+    """The slot with labels of its own, so that slots of one form share their recipes.
+
+    A mode that is also on a bond is shown through an identity matrix, listed after the nodes.
+    """
+    numbers: dict[int, int] = {}
+
+    def local(labels: Iterable[int]) -> Shape:
+        return tuple([numbers.setdefault(label, len(numbers)) for label in labels])
+
+    factors = [local(network.edges[node]) for node in slot.nodes]
+    own = [label for label in slot.mode if network.sizes[label] > 1]
+    shown = [~label if label in left or label in right else label for label in own]
+    factors += [local((label, ~label)) for label in shown if label < 0]
+    sides = local(left), local(shown), local(right)
+    sizes = tuple([network.sizes[max(label, ~label)] for label in numbers])
+    return Wiring(tuple(factors) or ((),), *sides, sizes)

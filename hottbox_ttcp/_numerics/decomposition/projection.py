@@ -19,6 +19,7 @@ from ..base.scaling import (
     normalised,
     spread,
 )
+from ..bound import Bound
 from ..train import Train
 from .unfolding import ArrayUnfolding, Index, Track, tiles
 
@@ -51,7 +52,7 @@ def project(fitted: Train, map_blocks: MapBlocks, size: int, dtype: DType) -> Tr
     last, exponent = _coordinates(bases, map_blocks, size, double(dtype))
     cores = spread([*bases, last[:, :, None]], exponent, dtype)
     error = math.hypot(*map_blocks(partial(_distance, cores), "error", 0))
-    return Train(tuple(cores), fitted.layout, error)
+    return Train(tuple(cores), fitted.layout, Bound(error))
 
 
 def dense_dot(train: Train, map_blocks: MapBlocks, dtype: DType) -> np.number:

@@ -11,6 +11,7 @@ from ..base.dtypes import Array, DType, Shape, as_double, double
 from ..base.linalg import narrowed
 from ..base.scaling import energy, finite_exponent, is_moderate, ldexp, peak, spread, to_float
 from ..base.truncation import Target
+from ..bound import Bound
 from ..train import Train
 from .splitting import MOST_MERGED_ROWS, split
 from .unfolding import Track, tiles, untracked
@@ -35,7 +36,9 @@ class Decomposition:
         exponent: int,
     ) -> "Decomposition":
         """From the decomposition of the data divided by `2**exponent`."""
-        train = Train(tuple(spread(cores, exponent, dtype)), layout, to_float(loss, exponent))
+        train = Train(
+            tuple(spread(cores, exponent, dtype)), layout, Bound(to_float(loss, exponent))
+        )
         if exponent:
             with np.errstate(over="ignore"):
                 spectra = [ldexp(values, exponent) for values in spectra]

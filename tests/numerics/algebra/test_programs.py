@@ -150,14 +150,14 @@ STEPS = [
 
 
 @settings(
-    max_examples=400,
+    max_examples=300,
     derandomize=True,
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),
 )
 @given(st.data())
-def test_random_programs(data):
+def test_random_programs(every_product, data):
     shape = data.draw(st.lists(st.integers(1, 3), min_size=1, max_size=5))
     v = fresh(data.draw, shape, ["a", None, "b", None, "c"][: len(shape)])
     for step in data.draw(st.lists(st.sampled_from(STEPS), min_size=3, max_size=8)):

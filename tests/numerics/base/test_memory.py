@@ -13,11 +13,12 @@ TENSOR = Tensor(DENSE)
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: X * X,
+        lambda: (X * X).stored_cores,
+        lambda: (X * X).frob_norm,
         lambda: X + X,
         lambda: stack([X] * 9),
         lambda: stack([DENSE] * 9),
-        lambda: X.contract(X, 2, 2),
+        lambda: X.contract(X, 2, 2).stored_cores,
         lambda: X.contract(X, 2, 2, rank=3),
         lambda: X.inner(X.transpose([0, 2, 4, 1, 3])),
         lambda: X.relayout([0, 2, 4, 1, 3]),
@@ -76,6 +77,7 @@ def test_what_a_container_has_free_counts(
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(memory, "_ROOT", tmp_path)
+    monkeypatch.setattr(memory, "_last_answer", (0, 0))
     with pytest.raises(MemoryError, match="limit is 50 MB"):
         X.reconstruct()
 

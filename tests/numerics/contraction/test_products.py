@@ -47,8 +47,8 @@ def test_every_pair_of_modes(orders):
                 assert_close(plain.reconstruct().data, expected)
 
 
-@pytest.mark.parametrize("seed", range(300))
-def test_any_modes_of_any_layouts(seed):
+@pytest.mark.parametrize("seed", range(200))
+def test_any_modes_of_any_layouts(seed, every_product):
     rng = np.random.default_rng(seed)
     shapes = [rng.integers(1, 5, rng.integers(1, 7)) for _ in range(2)]
     count = rng.integers(min(map(len, shapes)) + 1) if seed % 2 else 1
@@ -258,7 +258,7 @@ def test_the_cap_wins_with_a_warning():
 def test_inflated_cores_are_never_built():
     x, y = (TensorTT.random([50] * 6, 20, seed) for seed in (0, 1))
     with traced_memory() as usage:
-        z = x.contract(y, 2, 3, rank=20)
+        z = x.contract(y, 2, 3, rank=20, method="svd")
     assert max(z.stored_rank) == 20
     assert usage.peak < 400 * 50 * 400 * 8  # one such core
     # A projection's norm and its error make up the exact norm, which is found by another route.
@@ -291,7 +291,7 @@ def test_work_that_cannot_fit_is_refused_with_the_ways_out():
     x = TensorTT.random([40] * 9, 200, seed=0)
     with traced_memory() as usage:
         with pytest.raises(MemoryError, match=r"needs .* [GT]B.*eps or rank.*first_mode"):
-            x.contract(x, [2, 6], [6, 2])
+            x.contract(x, [2, 6], [6, 2]).stored_cores  # noqa: B018
         with pytest.raises(MemoryError, match="entries, slicing"):
             x.reconstruct()
         with pytest.raises(MemoryError, match="ttcp"):
