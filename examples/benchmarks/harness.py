@@ -1,10 +1,13 @@
 """Timing, checking and printing, shared by the benchmarks."""
 
+import os
 import time
 import tracemalloc
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 TURNS = 7
 TURN = 0.15  # seconds, for which a turn repeats its call
@@ -43,7 +46,7 @@ def race(*calls, error_of=None, tolerance=0.0):
             try:
                 times, value = _take_turn(call)
                 if turn == 0 and error_of and not (error := error_of(value)) <= tolerance:
-                    result.fault = f"misses: {error:.0e}"
+                    result.fault = f"misses: {error:.1e}"
             except MemoryError:
                 result.fault = "too large"
             except Exception as fault:  # a peer's failure is a result too
@@ -54,6 +57,26 @@ def race(*calls, error_of=None, tolerance=0.0):
     if results[0].fault:
         raise SystemExit(f"hottbox_ttcp {results[0].fault}")
     return results
+
+
+def with_best_threads(call):
+    """`call`, on one thread or on all, whichever is the faster for it."""
+
+    import torch  # not at the top, as the cluster section reports the memory of this process
+
+    pools = ThreadpoolController()
+
+    def on(threads):
+        torch.set_num_threads(threads)
+        with pools.limit(limits=threads):
+            return call()
+
+    options = [partial(on, 1), partial(on, os.cpu_count())]
+    try:
+        times = [min(_take_turn(option)[0]) for option in options]
+    except Exception:  # the race will report it
+        return call
+    return options[np.argmin(times)]
 
 
 def least_times(*calls):

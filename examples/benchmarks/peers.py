@@ -2,9 +2,12 @@
 
 import math
 import warnings
+from functools import partial
 
 import hottbox.core
 import numpy as np
+import quimb.tensor as qtn
+import src_method
 import teneva
 import tntorch
 import torch
@@ -17,6 +20,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # about compiled solvers, which nothing here uses
     import torchtt
 
+QUIMB_METHODS = ["src", "src-oversample", "sdcr", "zipup", "fit"]
 HOTTBOX_BUDGET = 4e9  # bytes: it asks for a square matrix of right singular vectors
 
 
@@ -74,3 +78,76 @@ def torchtt_permute(trains, mode):
     theirs = [torchtt.TT([torch.tensor(core) for core in t.stored_cores]) for t in trains]
     order = [mode, *(k for k in range(trains[0].order) if k != mode)]
     return lambda: [torchtt.permute(train, order) for train in theirs]
+
+
+def _without_outer_bonds(cores):
+    return [cores[0][0], *cores[1:-1], cores[-1][..., 0]]
+
+
+def _torchtt(cores):
+    return torchtt.TT([torch.tensor(core) for core in cores])
+
+
+def _quimb(cores):
+    if cores[0].ndim == 4:
+        return qtn.MatrixProductOperator(_without_outer_bonds(cores), shape="ludr")
+    return qtn.MatrixProductState(_without_outer_bonds(cores), shape="lpr")
+
+
+def _bonds_first(cores):
+    """The form of src-method."""
+    inner = [np.moveaxis(core, -1, 1) for core in cores]
+    return [np.ascontiguousarray(c) for c in (inner[0][0], *inner[1:-1], inner[-1][:, 0])]
+
+
+def _from_bonds_first(sites):
+    full = [sites[0][None], *sites[1:-1], sites[-1][:, None]]
+    return [np.moveaxis(site, 1, -1) for site in full]
+
+
+def _from_quimb(network):
+    kind = "lrp" if isinstance(network, qtn.MatrixProductState) else "lrud"
+    network.permute_arrays(kind)
+    return _from_bonds_first([network[site].data for site in network.gen_sites_present()])
+
+
+def appliers(operator, operand, rank, eps, methods=QUIMB_METHODS):
+    """Each peer's compressed product of the 4-D cores `operator` with 3-D or 4-D cores."""
+    first, second = _quimb(operator), _quimb(operand)
+    lazy = second.gate_with_op_lazy if operand[0].ndim == 3 else second.gate_upper_with_op_lazy
+
+    def by_quimb(method):
+        options = {"max_bond": rank, "cutoff": 0.0} if rank else {"cutoff": eps**2 / len(operand)}
+        return _from_quimb(qtn.tensor_network_1d_compress(lazy(first), method=method, **options))
+
+    calls = {f"quimb `{method}`": partial(by_quimb, method) for method in methods}
+    if rank:
+        sites = _bonds_first(operator), _bonds_first(operand)
+        for name, oversample in (("src-method", 1.0), ("src-method, oversampled", None)):
+            call = partial(src_method.apply, *sites, rank, oversample=oversample, seed=0)
+            calls[name] = lambda call=call: _from_bonds_first(call())
+    a, b = _torchtt(operator), _torchtt(operand)
+    if operand[0].ndim == 3:
+        calls["torchTT `fast_matvec`"] = lambda: (
+            a.fast_matvec(b, eps).round(eps, rank or 9999).cores
+        )
+    else:
+        calls["torchTT `amen_mm`"] = lambda: torchtt.amen_mm(a, b, eps=eps, rmax=rank, nswp=4).cores
+    return calls
+
+
+def torchtt_rounded_product(operator, operand, eps):
+    a, b = _torchtt(operator), _torchtt(operand)
+    return lambda: (a @ b).round(eps).cores
+
+
+def multipliers(x, y, rank, eps):
+    """Each peer's compressed elementwise product. The others take one factor as an operator."""
+    diagonal = [core[:, :, None] * np.eye(core.shape[1])[:, :, None] for core in x]
+    calls = appliers(diagonal, y, rank, eps, ["src", "src-oversample", "sdcr"])
+    del calls["torchTT `fast_matvec`"]
+    a, b = _torchtt(x), _torchtt(y)
+    calls["torchTT `dmrg_hadamard`"] = lambda: (
+        torchtt.dmrg_hadamard(a, b, eps=eps, rmax=rank, nswp=2).cores
+    )
+    return calls

@@ -7,8 +7,19 @@ import sys
 from importlib.metadata import version
 
 # The cluster comes first, before the peers' imports add to the memory that it reports.
-SECTIONS = ["cluster", "decomposition", "trains", "paper", "scaling"]
-PACKAGES = ["numpy", "torch", "torchtt", "tntorch", "teneva", "tensorly", "hottbox", "dask"]
+SECTIONS = ["cluster", "decomposition", "trains", "products", "paper", "scaling"]
+PACKAGES = [
+    "numpy",
+    "torch",
+    "torchtt",
+    "tntorch",
+    "teneva",
+    "tensorly",
+    "hottbox",
+    "dask",
+    "quimb",
+    "src-method",
+]
 
 if __name__ == "__main__":
     sections = sys.argv[1:] or SECTIONS

@@ -1,0 +1,150 @@
+"""Products that wait, and their compression."""
+
+import warnings
+
+import numpy as np
+import peers
+from harness import (
+    check,
+    duration,
+    least_times,
+    peak_memory,
+    race,
+    ratio,
+    row,
+    speedup,
+    table,
+    with_best_threads,
+)
+from tensorly.datasets import load_indian_pines, load_kinetic
+
+from hottbox_ttcp import TTSVD, TensorTT
+
+
+def uniform_cores(order, sizes, rank, seed):
+    ranks, rng = [1, *[rank] * (order - 1), 1], np.random.default_rng(seed)
+    return [rng.uniform(-0.5, 1, (ranks[k], *sizes, ranks[k + 1])) for k in range(order)]
+
+
+def alternating(operator):
+    """4-D cores as a train whose row and column modes alternate."""
+    cores = []
+    for core in operator:
+        rows = len(core) * core.shape[1]
+        cores += [np.eye(rows).reshape(len(core), -1, rows), core.reshape(rows, core.shape[2], -1)]
+    return TensorTT.from_cores(cores)
+
+
+def distance_to(reference):
+    """The relative error of cores, against a result of far higher rank."""
+
+    def error_of(cores):
+        flat = [np.asarray(core).reshape(len(core), -1, core.shape[-1]) for core in cores]
+        return (TensorTT.from_cores(flat) - reference).frob_norm / reference.frob_norm
+
+    return error_of
+
+
+def against_peers(name, call, calls, error_of):
+    """A peer counts if its error is within 1.5x of ours."""
+    error = error_of(call())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        tuned = map(with_best_threads, [call, *calls.values()])
+        own, *others = race(*tuned, error_of=error_of, tolerance=1.5 * error)
+    table(name, "Library", "Time")
+    row(f"Ours, error {error:.1e}", f"{own}, {speedup(own, others)} faster")
+    for peer, result in zip(calls, others, strict=True):
+        row(peer, result)
+
+
+def compression():
+    operator, vector = uniform_cores(50, (2, 2), 32, 0), uniform_cores(50, (2,), 64, 1)
+    a, x = alternating(operator), TensorTT.from_cores(vector)
+    factors = [uniform_cores(10, (20,), 40, seed) for seed in (0, 1)]
+    p, q = map(TensorTT.from_cores, factors)
+
+    def applied(**options):
+        return a.contract(x, range(1, 100, 2), range(50), **options)
+
+    def multiplied(**options):
+        return (p * q).round(**options)
+
+    error_of = distance_to(applied(rank=160))
+    calls = peers.appliers(operator, vector, 64, 1e-13)
+    against_peers("Operator times train", lambda: applied(rank=64).stored_cores, calls, error_of)
+    error_of = distance_to(multiplied(rank=200))
+    calls = peers.multipliers(*factors, 40, 1e-3)
+    against_peers("Elementwise product", lambda: multiplied(rank=40).stored_cores, calls, error_of)
+
+    table("With eps", "Product", "eps", "Rank reached", "Time", "Against asking for that rank")
+    for name, call, tolerances in [
+        ("Operator times train", applied, (1e-4, 1e-8, 1e-12)),
+        ("Elementwise", multiplied, (3e-2, 1e-2, 3e-3)),
+    ]:
+        for eps in tolerances:
+            rank = max(call(eps=eps).stored_rank)
+            own, capped = least_times(lambda: call(eps=eps), lambda: call(rank=rank))  # noqa: B023
+            row(name, f"{eps:.0e}", rank, duration(own), ratio(own / capped))
+
+
+def waiting():
+    table("Middle modes", "Job", "Time", "Reference", "Its time", "Ours / reference")
+
+    def report(name, call, reference, other):
+        own, theirs = least_times(call, other)
+        row(name, duration(own), reference, duration(theirs), ratio(own / theirs))
+
+    x, y = (TensorTT.random((100,) * 10, 20, seed) for seed in (0, 1))
+    built = TensorTT.from_cores(x.contract(y, 5).stored_cores)
+    check(abs(x.contract(y, 5).frob_norm / built.frob_norm - 1), 1e-12)
+    check(peak_memory(lambda: x.contract(y, 5)), x.nbytes + y.nbytes)
+    name = "Exact `contract`, order 10, I = 100, R = 20"
+    report(name, lambda: x.contract(y, 5), "Building it", lambda: x.contract(y, 5).stored_cores)
+    norm = "That of the built cores"
+    report("Its `frob_norm`", lambda: x.contract(y, 5).frob_norm, norm, lambda: (-built).frob_norm)
+    p, q = (TensorTT.random((50,) * 8, 30, seed) for seed in (0, 1))
+    report(
+        "`rank=30`, order 8, I = 50, R = 30",
+        lambda: p.contract(q, 4, rank=30),
+        '`method="svd"`',
+        lambda: p.contract(q, 4, rank=30, method="svd"),
+    )
+    rounded = TensorTT.random((20,) * 3, 6, seed=0).round(rank=5)
+    exact = TensorTT.from_cores(rounded.stored_cores)
+
+    def chain(link):
+        z = link
+        for _ in range(400):
+            z = z.contract(link, -1, 0)
+        return z.error_bound
+
+    report(
+        "400 end contractions, with bounds", lambda: chain(rounded), "Without", lambda: chain(exact)
+    )
+
+
+def looseness():
+    table("The bound over the true error", "Data", "eps", "Mode 0", "Mode 1", "Last mode")
+    for name, load, eps in (
+        ("Indian Pines", load_indian_pines, 2e-2),
+        ("Kinetic", load_kinetic, 5e-2),
+    ):
+        data = np.asarray(load().tensor, float)
+        z, cells = TTSVD(eps=eps).fit_transform(data), []
+        for mode in (0, 1, -1):
+            # With A and B the unfoldings, |A'A - B'B| follows from their small Gram matrices.
+            a, b = (
+                np.moveaxis(np.asarray(t), mode, 0).reshape(z.shape[mode], -1) for t in (data, z)
+            )
+            squares = sum(
+                k * np.sum((u @ v.T) ** 2) for k, u, v in ((1, a, a), (1, b, b), (-2, a, b))
+            )
+            cells.append(ratio(z.contract(z, mode).error_bound / np.sqrt(squares)))
+        row(name, f"{eps:.0e}", *cells)
+
+
+def main():
+    compression()
+    waiting()
+    looseness()
