@@ -1,6 +1,6 @@
 """Decompose tensors into tensor trains, and contract them without making them dense."""
 
-from ._functions import load, stack, ttcp
+from ._functions import einsum, einsum_plan, load, stack, ttcp
 from ._numerics.base.memory import set_memory_limit
 from ._pickling import register_former_modules as _register_former_modules
 from ._plan import ContractionPlan
@@ -18,6 +18,8 @@ __all__ = [
     "ContractionPlan",
     "Tensor",
     "TensorTT",
+    "einsum",
+    "einsum_plan",
     "load",
     "set_memory_limit",
     "stack",

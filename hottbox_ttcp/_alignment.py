@@ -1,6 +1,6 @@
 """Check that the modes which an operation pairs up index the same things."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ._modes import Labels, LooseLabels, Metadata
@@ -33,7 +33,10 @@ def require_labels(a: Labels, b: Labels, first: str, second: str) -> None:
         f"{abbreviated(_listed(b))}."
     )
     if isinstance(a, tuple) and isinstance(b, tuple):
-        raise TensorModeError(f"{fault} Align them, or drop them with reset_mode_index.")
+        raise TensorModeError(
+            f"{fault} Put one in the other's order with sel(name=labels), or drop them with "
+            "reset_mode_index."
+        )
     warn(
         f"{fault} They were paired by position. Put them in one order first, with reindex or loc; "
         "or pass a plain array, if position is what you mean.",
@@ -73,8 +76,13 @@ def common_metadata(metas: Sequence[Metadata], shapes: Sequence[Shape]) -> Metad
         common = Metadata(
             tuple(names), tuple(a if isinstance(a, tuple) else b or a for a, b in pairs)
         )
-    given = (set(names) - {None} for names in zip(*(meta.names for meta in metas), strict=True))
-    return Metadata(tuple(s.pop() if len(s) == 1 else None for s in given), common.labels)
+    by_mode = zip(*(meta.names for meta in metas), strict=True)
+    return Metadata(tuple(map(agreed_name, by_mode)), common.labels)
+
+
+def agreed_name(names: Iterable[str | None]) -> str | None:
+    given = set(names) - {None}
+    return given.pop() if len(given) == 1 else None
 
 
 def _labels_agree(a: Labels, b: Labels) -> bool:

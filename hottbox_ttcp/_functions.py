@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ._alignment import common_metadata
-from ._checks.arguments import RankLike
+from ._checks.arguments import RankLike, parse_method, parse_target
 from ._checks.arrays import looks_factorised, numeric
+from ._einsum import Einsum
 from ._files import archive
 from ._files.streams import Place
 from ._modes import Metadata, ModesLike
@@ -15,9 +16,10 @@ from ._numerics.algebra import arithmetic
 from ._numerics.algebra.dense import require_dense
 from ._numerics.rounding.routes import Method
 from ._operands import as_operand
+from ._plan import ContractionPlan, plan_of_einsum
 from ._support.hottbox import Mode
 from ._tensor import Tensor
-from ._tensor_tt import TensorTT, contract_operands
+from ._tensor_tt import TensorTT, contract_operands, wrapped
 
 
 def ttcp(
@@ -113,3 +115,54 @@ def load(path: Place) -> TensorTT:
     result = TensorTT._wrap(train, Metadata.of_modes(modes))
     result._modes = modes
     return result
+
+
+def einsum(
+    subscripts: Any,
+    *operands: Any,
+    eps: float | None = None,
+    rank: RankLike | None = None,
+    layout: ModesLike | None = None,
+    method: Method = "auto",
+) -> TensorTT | np.number:
+    """``numpy.einsum`` over trains and dense tensors, as a train.
+
+    Parameters
+    ----------
+    subscripts : str
+        As in NumPy. In the interleaved form, ``einsum(x, labels, y, labels, ..., output)``, any
+        hashable values serve as labels, so the order has no limit.
+    *operands : TensorTT, Tensor or array_like
+        A dense one of order 3 or more is decomposed first.
+    eps, rank, layout, method
+        As in `ttcp`.
+
+    Returns
+    -------
+    TensorTT or scalar
+        A scalar if the output has no index.
+
+    Examples
+    --------
+    >>> x = TensorTT.random((500, 30, 40), rank=4, seed=0)
+    >>> einsum("sar,sbr->sab", x, x).shape  # a Gram matrix for each s
+    (500, 30, 30)
+    """
+    job = Einsum.of((subscripts, *operands))
+    meta = job.metadata()
+    target = parse_target(eps, rank, len(meta.names))
+    return wrapped(job.result(target, meta.layout(layout), parse_method(method)), meta)
+
+
+def einsum_plan(
+    subscripts: Any, *operands: Any, layout: ModesLike | None = None
+) -> ContractionPlan:
+    """What the exact `einsum` would do, from shapes alone. Dense operands are decomposed for it.
+
+    Examples
+    --------
+    >>> x = TensorTT.random((500, 30, 40), rank=4, seed=0)
+    >>> einsum_plan("ijk,ijk,j->ik", x, x, np.ones(30)).stored_rank
+    (16,)
+    """
+    return plan_of_einsum(Einsum.of((subscripts, *operands)), layout)

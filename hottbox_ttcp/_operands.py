@@ -11,7 +11,7 @@ from ._modes import LooseLabels, Metadata, ModesLike
 from ._numerics.base.dtypes import Array, Shape
 from ._numerics.train import Train
 from ._support import hottbox
-from ._support.errors import BadModeError, MatrixShapeError
+from ._support.errors import BadModeError, SizeError
 from ._support.optional import is_instance
 
 
@@ -102,7 +102,7 @@ def matrix_and_name(
         raise hottbox.ModeError("A Tensor as the matrix names the mode itself; drop new_name.")
     values = numeric(matrix.data if is_tensor else matrix, "The matrix")
     if values.ndim != 2 or values.shape[1] != size:
-        raise MatrixShapeError(
+        raise SizeError(
             f"A product with mode {mode}, of size {size}, needs a 2-D matrix with {size} columns, "
             f"got shape {values.shape}."
         )

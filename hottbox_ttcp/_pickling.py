@@ -15,6 +15,7 @@ from ._numerics.bound import Bound
 from ._numerics.train import Train
 from ._support import errors
 from ._support.hottbox import Mode
+from ._support.text import count
 
 State: TypeAlias = dict[str, Any]
 
@@ -24,7 +25,8 @@ class _Record:
 
 
 _FORMER_MODULES: dict[str, Mapping[str, Any]] = {
-    "_errors": {name: item for name, item in vars(errors).items() if isinstance(item, type)},
+    "_errors": {name: item for name, item in vars(errors).items() if isinstance(item, type)}
+    | {"MatrixShapeError": errors.SizeError},
     "_numerics.network": {"Merge": _Record, "Network": _Record},
     "_numerics.planning": {"Plan": _Record, "Slot": _Record},
 }
@@ -66,7 +68,7 @@ def migrated_plan(state: State) -> State:
         Row(
             labels=[mode for _, mode, _ in nodes[part]],
             names=names[part],
-            sizes=[sizes[mode] for _, mode, _ in nodes[part]],
+            sizes=[count(sizes[mode]) for _, mode, _ in nodes[part]],
             ranks=[sizes[bond] for _, _, bond in nodes[part]],
             nodes=[1] * len(nodes[part]),
         )
@@ -75,7 +77,7 @@ def migrated_plan(state: State) -> State:
     result = Row(
         labels=list(state["layout"]),
         names=[shown[mode] for mode in state["layout"]],
-        sizes=[sizes[mode] for mode in state["layout"]] or [1],
+        sizes=[count(sizes[mode]) for mode in state["layout"]],
         ranks=[slot.rank for slot in plan.slots],
         nodes=[len(slot.nodes) for slot in plan.slots],
     )

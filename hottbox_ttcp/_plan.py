@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 
 from ._diagrams import draw_contraction
 from ._diagrams.picture import Row, picture_of, row_of
+from ._einsum import Einsum
 from ._modes import ModesLike
 from ._numerics.base.dtypes import DType, Shape
 from ._numerics.base.memory import format_bytes
-from ._numerics.contraction.products import contraction_labels, plan_contraction
+from ._numerics.contraction.joining import join
+from ._numerics.contraction.products import contraction_labels, plan_contraction, plan_joined
 from ._numerics.contraction.slot_plan import Plan
+from ._numerics.train import Train
 from ._operands import Pairing
 from ._pickling import State, migrated_plan
 from ._support.text import abbreviated, count
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class ContractionPlan:
-    """What an exact contraction would do. Get one from `TensorTT.plan`.
+    """What an exact contraction would do. Get one from `TensorTT.plan` or `einsum_plan`.
 
     Attributes
     ----------
@@ -83,8 +86,34 @@ def plan_of_pairing(pairing: Pairing, layout: ModesLike | None) -> ContractionPl
     plan, parts = plan_contraction(*trains, *modes, pairing.meta.layout(layout))
     labels, sizes, _ = contraction_labels(*trains, *modes)
     operands = [
-        row_of(train, own, operand.meta.shown_names())
+        row_of(train, own, operand.meta.shown_names(), sizes)
         for train, own, operand in zip(trains, labels, (pairing.x, pairing.y), strict=True)
     ]
     names = pairing.meta.shown_names()
     return ContractionPlan(plan, operands, names, parts[0].dtype, math.prod(sizes))
+
+
+def plan_of_einsum(job: Einsum, layout: ModesLike | None) -> ContractionPlan:
+    meta, (labels, sizes, order, indices, _) = job.metadata(), job.expression
+    edges: Sequence[Sequence[Shape]] = [[(label,) for label in own] for own in labels]
+    trains: Sequence[Train]
+    wanted = meta.layout(layout)
+    if found := job.pairing():
+        pairing, opens = found
+        trains, modes = as_trains(pairing), (pairing.x_modes, pairing.y_modes)
+        plan, parts = plan_contraction(*trains, *modes, wanted and tuple(map(opens.index, wanted)))
+        plan = plan.with_modes(opens)
+    else:
+        factors, edges = job.factors()
+        trains = factors.exact()
+        joined = join(trains, edges, sizes, order)
+        plan, parts = plan_joined(joined, wanted), joined.parts
+    operands = [
+        row_of(train, own, [", ".join(str(indices[k]) for k in mode) for mode in own], sizes)
+        for train, own in zip(trains[: len(labels)], edges, strict=False)
+    ]
+    shown = [
+        f"{index}: {name}" if name else str(index)
+        for index, name in zip(indices, meta.names, strict=False)
+    ]
+    return ContractionPlan(plan, operands, shown, parts[0].dtype, math.prod(sizes))

@@ -32,7 +32,8 @@ from ._operands import Operand, as_operand, matrix_and_name, pair
 from ._plan import ContractionPlan, plan_of_pairing
 from ._support import hottbox, text
 from ._tensor import Tensor
-from ._ttcp import compressed, product
+from ._tolerance import compressed
+from ._ttcp import product
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -372,7 +373,7 @@ class TensorTT(Named, hottbox.TensorTT):
             return numpy_calls.reduction(np.sum, self, mode, numpy_options)
         meta = self._metadata()
         modes = meta.find_all(range(self.order) if mode is None else mode)
-        return _result(selection.sum_over(self._train, modes), meta.without(modes))
+        return wrapped(selection.sum_over(self._train, modes), meta.without(modes))
 
     def __add__(self, other: Any) -> "TensorTT":
         x, y, meta = self._elementwise(other)
@@ -427,7 +428,7 @@ class TensorTT(Named, hottbox.TensorTT):
 
     def __getitem__(self, key: Any) -> "TensorTT | np.number":
         keys = arguments.parse_key(key, self.shape)
-        return _result(selection.select(self._train, keys), self._metadata().indexed(keys))
+        return wrapped(selection.select(self._train, keys), self._metadata().indexed(keys))
 
     def __iter__(self) -> NoReturn:
         raise TypeError("A train is not iterable. Index it, as in z[0], or use entries.")
@@ -584,10 +585,10 @@ def contract_operands(
     pairing = pair(x, y, mode, other_mode)
     meta = pairing.meta
     target = arguments.parse_target(eps, rank, len(meta.names))
-    return _result(
+    return wrapped(
         product(pairing, target, meta.layout(layout), arguments.parse_method(method)), meta
     )
 
 
-def _result(value: Train | np.number, meta: Metadata) -> TensorTT | np.number:
+def wrapped(value: Train | np.number, meta: Metadata) -> TensorTT | np.number:
     return TensorTT._wrap(value, meta) if isinstance(value, Train) else value

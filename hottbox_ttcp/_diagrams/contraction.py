@@ -1,6 +1,7 @@
 """The steps of a contraction (Figure 3 of the paper)."""
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -12,6 +13,7 @@ from .rows import LEG, Core, caption, draw_row, pitch, visible
 
 _CAPTION = 2 * LINE_HEIGHT + 0.5
 _GAP = 2.0
+_LETTERS = "XYWVUTSR"
 
 
 _Node: TypeAlias = tuple[int, int]  # an operand, and one of its cores
@@ -27,6 +29,45 @@ class _Row:
 
 
 def draw_contraction(picture: Picture, flops: int, ax: Any) -> Any:
+    order = len(picture["result"]["labels"])
+    rows = [row["labels"] for row in picture["operands"]]
+    holders = Counter(label for labels in rows for label in labels)
+    is_pair = len(rows) == 2 and all(len(set(labels)) == len(labels) for labels in rows)
+    if is_pair and all(number == 1 + (label >= order) for label, number in holders.items()):
+        return _in_three_steps(picture, flops).render(ax)
+    return _by_indices(picture).render(ax)
+
+
+def _by_indices(picture: Picture) -> Canvas:
+    """Wires between many trains would cross, so here an edge shows its index at each end."""
+    rows = [
+        [
+            Core(*_style(t, k), caption(name, size), rank)
+            for k, (name, size, rank) in enumerate(
+                zip(row["names"], row["sizes"], row["ranks"], strict=True)
+            )
+        ]
+        for t, row in enumerate(picture["operands"])
+    ]
+    rows.append(_result(picture))
+    shown = [visible(len(cores)) for cores in rows]
+    step = pitch(
+        [cores[k] for cores, own in zip(rows, shown, strict=True) for k in own if k is not None]
+    )
+    canvas = Canvas()
+    _title(canvas, "1. The operands; edges with the same index are joined")
+    for t, (cores, own) in enumerate(zip(rows, shown, strict=True)):
+        if t == len(rows) - 1:
+            _title(canvas, f"2. {_result_title(picture)}")
+        draw_row(canvas, cores, own, (0, canvas.bottom - RADIUS - 0.8), step)
+    return canvas
+
+
+def _result_title(picture: Picture) -> str:
+    return "The result, as stored" if picture["result"]["labels"] else "The result, a scalar"
+
+
+def _in_three_steps(picture: Picture, flops: int) -> Canvas:
     first, second = picture["operands"]
     x, y = (_operand(picture, t) for t in (0, 1))
     owners = {label: k for k, label in enumerate(first["labels"])}
@@ -46,13 +87,9 @@ def draw_contraction(picture: Picture, flops: int, ax: Any) -> Any:
     else:
         _title(canvas, "1. The trains; an outer product joins no modes")
         _joined(canvas, x, y, pairs, rungs, step)
-    _title(
-        canvas,
-        f"{2 + bool(pairs)}. The result"
-        + (", as stored" if picture["result"]["labels"] else ", a scalar"),
-    )
+    _title(canvas, f"{2 + bool(pairs)}. {_result_title(picture)}")
     draw_row(canvas, result, shown, (0, canvas.bottom - RADIUS - 0.8), step)
-    return canvas.render(ax)
+    return canvas
 
 
 def _operand(picture: Picture, t: int) -> _Row:
@@ -68,7 +105,7 @@ def _operand(picture: Picture, t: int) -> _Row:
 
 def _style(t: int, k: int) -> tuple[str, str]:
     """The label and fill of core k of operand t."""
-    return f"{'XY'[t]}{k}", (BLUE, GREEN)[t]
+    return f"{_LETTERS[t % len(_LETTERS)]}{k}", (BLUE, GREEN)[t % 2]
 
 
 def _result(picture: Picture) -> list[Core]:

@@ -36,7 +36,7 @@ def draw_tensor(names: Sequence[str], sizes: Sequence[Sequence[int]], ax: Any) -
 
 def train_canvas(train: Train, names: Sequence[str]) -> Canvas:
     cores = [
-        Core(f"G{k}", BLUE, caption(names[mode], size), rank)
+        Core(f"G{k}", BLUE, caption(names[mode], count(size)), rank)
         for k, (mode, (_, size, rank)) in enumerate(
             zip(train.layout, train.core_shapes, strict=True)
         )

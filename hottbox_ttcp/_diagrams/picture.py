@@ -7,6 +7,7 @@ from .._numerics.base.dtypes import Shape
 from .._numerics.contraction.slot_plan import Plan
 from .._numerics.contraction.waiting import Product
 from .._numerics.train import Train
+from .._support.text import count
 
 
 class Row(TypedDict):
@@ -14,7 +15,7 @@ class Row(TypedDict):
 
     labels: list[int]  # of its mode; those below the number of the result's modes are open
     names: list[str]
-    sizes: list[int]
+    sizes: list[str]
     ranks: list[int]  # of the bond to its right
     nodes: list[int]  # how many of the network's nodes it stands for
 
@@ -25,12 +26,14 @@ class Picture(TypedDict):
     origins: list[tuple[int, int] | None]  # of each result core: the operand and core, if one
 
 
-def row_of(train: Train, labels: Sequence[Shape], names: Sequence[str]) -> Row:
-    """`labels` and `names` are by mode."""
+def row_of(
+    train: Train, labels: Sequence[Shape], names: Sequence[str], sizes: Sequence[int]
+) -> Row:
+    """`labels` and `names` are by mode, and `sizes` by label."""
     return Row(
-        labels=[labels[mode][0] for mode in train.layout],
+        labels=[min(labels[mode], default=len(sizes)) for mode in train.layout],
         names=[names[mode] for mode in train.layout],
-        sizes=[shape[1] for shape in train.core_shapes],
+        sizes=[" × ".join(count(sizes[k]) for k in labels[mode]) for mode in train.layout],
         ranks=[shape[2] for shape in train.core_shapes],
         nodes=[len(slot.nodes) for slot in train.plan.slots]
         if isinstance(train, Product)
@@ -42,7 +45,7 @@ def picture_of(plan: Plan, operands: Sequence[Row], names: Sequence[str]) -> Pic
     result = Row(
         labels=list(plan.layout),
         names=[names[mode] for mode in plan.layout],
-        sizes=[shape[1] for shape in plan.core_shapes],
+        sizes=[count(shape[1]) for shape in plan.core_shapes],
         ranks=[shape[2] for shape in plan.core_shapes],
         nodes=[len(slot.nodes) for slot in plan.slots],
     )

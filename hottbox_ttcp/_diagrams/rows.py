@@ -19,8 +19,8 @@ class Core:
     rank: int  # of the bond to its right
 
 
-def caption(name: str, size: int) -> str:
-    return f"{shortened(name)}\n{count(size)}"
+def caption(name: str, size: str) -> str:
+    return f"{shortened(name)}\n{size}"
 
 
 def visible(length: int, marked: Collection[int] = ()) -> list[int | None]:

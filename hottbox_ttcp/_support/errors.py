@@ -30,8 +30,18 @@ class BadIndexError(IndexError, TypeError, ValueError):
     """An index of a kind that a train cannot take; NumPy raises each of these for some."""
 
 
-class MatrixShapeError(TensorShapeError, ValueError):
-    """The matrix of a mode-n product does not fit, which is a `ValueError` in HOTTBOX."""
+class SizeError(TensorShapeError, ValueError):
+    """Sizes do not fit, where HOTTBOX or NumPy raises a `ValueError`."""
+
+
+class SubscriptError(TensorModeError, ValueError):
+    """The subscripts of `einsum` are wrong, which is a `ValueError` in NumPy."""
+
+
+class LabelError(TensorModeError, KeyError):
+    """No such label, which is a `KeyError` in xarray."""
+
+    __str__ = Exception.__str__
 
 
 class NotFittedError(ValueError, AttributeError):

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from hottbox_ttcp import TTSVD, Tensor, TensorTT
+from hottbox_ttcp import TTSVD, Tensor, TensorTT, einsum_plan
 from tests.helpers import hilbert
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
@@ -25,6 +25,8 @@ DRAWABLES = {
     "crossed modes": lambda: X.plan(Y, [0, 3], [2, 0]),
     "outer product": lambda: X.plan(Y, [], []),
     "scalar": lambda: X.plan(X, range(4), range(4)),
+    "einsum": lambda: einsum_plan("abcd,dca,b,ce,->ea", X, Y, np.ones(40), np.ones((50, 2)), 2),
+    "einsum of a pair": lambda: einsum_plan("abcd,dce->eab", X, Y),
     "long plan": lambda: LONG.plan(LONG, 500, 3),
     "long, many modes": lambda: LONG.plan(LONG, range(0, 90, 9), range(400, 410)),
 }

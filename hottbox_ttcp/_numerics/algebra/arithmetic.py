@@ -8,11 +8,11 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape, as_double
-from ..base.linalg import long_product, spectral_norm
+from ..base.linalg import long_product
 from ..base.scaling import normalised, spread
-from ..bound import EXACT, Bound
+from ..bound import Bound
 from ..contraction import products
-from ..contraction.error_rules import product_bound
+from ..contraction.error_rules import magnified, product_bound
 from ..contraction.site_assembly import plan_relayout, relayout
 from ..contraction.waiting import Product
 from ..train import Train, inverse
@@ -113,7 +113,7 @@ def multiply(x: Train, y: Train) -> Train:
 def mode_product(train: Train, matrix: Array, mode: int) -> Train:
     """Definition 5: `matrix` applied to one mode."""
     matrix = np.array(matrix) if train.error or isinstance(train, Product) else matrix  # it is kept
-    error = _magnified(train.error, matrix)
+    error = magnified(train.error, matrix)
     if isinstance(train, Product):
         return typing.cast(Train, products.with_factors(train, {mode: matrix}, error))
     train = train.promoted(matrix.dtype)
@@ -126,16 +126,6 @@ def mode_product(train: Train, matrix: Array, mode: int) -> Train:
     cores[position] = long_product(matrix, core)
     cores = spread(cores, exponent + shift + owed, train.dtype, position)
     return Train(tuple(cores), train.layout, error)
-
-
-def _magnified(error: Bound, matrix: Array) -> Bound:
-    """The bound times the spectral norm of the matrix, which can cost more than the product."""
-
-    def find() -> float:
-        scaled, exponent = normalised(as_double(matrix))
-        return error.times(spectral_norm(scaled), exponent).value()
-
-    return Bound(find, error) if error else EXACT
 
 
 def _aligned(trains: Sequence[Train]) -> list[Train]:

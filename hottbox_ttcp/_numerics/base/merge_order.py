@@ -8,12 +8,13 @@ import heapq
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from .dtypes import Shape
 
+_COST_OF_AN_ENTRY = 8  # in multiply-adds, for writing it and reading it again
 _EXHAUSTIVE = 6  # tensors, up to which every order is tried
 
 
@@ -33,8 +34,12 @@ def merge_order(tensors: tuple[Shape, ...], sizes: Shape, kept: Shape) -> tuple[
     if len(tensors) <= _EXHAUSTIVE:
         return _Pool(tensors, sizes, kept).merge_all(_best_pairs(tensors, sizes, kept))
     in_turn = _Pool(tensors, sizes, kept).merge_all((0, k) for k in range(1, len(tensors)))
-    greedy = _greedy(_Pool(tensors, sizes, kept))
-    return min(in_turn, greedy, key=lambda merges: sum(merge.flops for merge in merges))
+    greedy = (_greedy(_Pool(tensors, sizes, kept), score) for score in (_Pool.flops, _Pool.growth))
+    return min(in_turn, *greedy, key=lambda merges: sum(_cost(m.flops, m.size) for m in merges))
+
+
+def _cost(flops: int, size: int) -> int:
+    return flops + _COST_OF_AN_ENTRY * size
 
 
 class _Pool:
@@ -53,6 +58,12 @@ class _Pool:
 
     def flops(self, a: int, b: int) -> int:
         return self.size(self.labels[a] | self.labels[b])
+
+    def growth(self, a: int, b: int) -> int:
+        """How many more entries there are after the merge."""
+        first, second = self.labels[a], self.labels[b]
+        summed = (k for k in first & second if len(self.holders[k]) == 2 and k not in self._kept)
+        return self.flops(a, b) // self.size(summed) - self.size(first) - self.size(second)
 
     def neighbours(self, a: int) -> set[int]:
         return {b for label in self.labels[a] for b in self.holders[label]} - {a}
@@ -73,18 +84,18 @@ class _Pool:
         return tuple(itertools.starmap(self.merge, pairs))
 
 
-def _greedy(pool: _Pool) -> tuple[Merge, ...]:
-    """Always the cheapest product next, which zips two trains up from an end."""
+def _greedy(pool: _Pool, score: Callable[[_Pool, int, int], int]) -> tuple[Merge, ...]:
+    """Always the merge of the lowest score next."""
     merges = []
     queue = sorted(
-        (pool.flops(a, b), a, b) for a in pool.labels for b in pool.neighbours(a) if a < b
+        (score(pool, a, b), a, b) for a in pool.labels for b in pool.neighbours(a) if a < b
     )
     while queue:
-        flops, a, b = heapq.heappop(queue)
-        if a in pool.labels and b in pool.labels and flops == pool.flops(a, b):  # else outdated
+        least, a, b = heapq.heappop(queue)
+        if a in pool.labels and b in pool.labels and least == score(pool, a, b):  # else outdated
             merges.append(pool.merge(a, b))
             for c in pool.neighbours(a):
-                heapq.heappush(queue, (pool.flops(a, c), a, c))
+                heapq.heappush(queue, (score(pool, a, c), a, c))
     first, *disconnected = sorted(pool.labels, key=lambda a: pool.size(pool.labels[a]))
     return (*merges, *pool.merge_all((first, other) for other in disconnected))
 
@@ -105,7 +116,8 @@ def _best_pairs(tensors: Sequence[Shape], sizes: Shape, kept: Shape) -> list[tup
             flops = math.prod(sizes[label] for label in shown[first] | shown[second])
             pair = lowest.bit_length() - 1, (second & -second).bit_length() - 1
             pairs = [*best[first][1], *best[second][1], pair]
-            options.append((flops + best[first][0] + best[second][0], pairs))
+            cost = _cost(flops, math.prod(sizes[label] for label in shown[subset]))
+            options.append((cost + best[first][0] + best[second][0], pairs))
             second = (second - 1) & rest
         best.append(min(options, default=(0, [])))
     return best[everything][1]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..base.dtypes import Array, Shape
+from ..base.dtypes import Array, Shape, as_double
 from ..base.linalg import spectral_norm
 from ..base.scaling import normalised, to_float
 from ..bound import EXACT, Bound, times
@@ -18,8 +18,8 @@ _EXACT_GENERATIONS = 3  # of products of products, before a ceiling stands in fo
 _AFFORDABLE = 10**9  # multiply-adds, for one spectral norm
 
 
-def product_bound(trains: Sequence[Train], factor: float = 1.0) -> Bound:
-    """For any product that obeys `|x y ...| <= factor |x| |y| ...`, applied term by term."""
+def product_bound(trains: Sequence[Train]) -> Bound:
+    """For any product that obeys `|x y ...| <= |x| |y| ...`, applied term by term."""
     if not any(train.error for train in trains):
         return EXACT
 
@@ -31,7 +31,7 @@ def product_bound(trains: Sequence[Train], factor: float = 1.0) -> Bound:
                 if term and j != k:
                     term = times(term, train.norm + (errors[j] if j < k else 0))
             total += term
-        return times(total, factor)
+        return total
 
     return Bound(find, *(train.error for train in trains))
 
@@ -104,3 +104,13 @@ def _side(cores: Iterable[Array]) -> tuple[Array, int]:
         factor, shift = normalised(row_factor(PlainSite(core).before(factor)))
         exponent += shift
     return factor, exponent
+
+
+def magnified(error: Bound, matrix: Array) -> Bound:
+    """The bound times the spectral norm of the matrix, which can cost more than the product."""
+
+    def find() -> float:
+        scaled, exponent = normalised(as_double(matrix))
+        return error.times(spectral_norm(scaled), exponent).value()
+
+    return Bound(find, error) if error else EXACT

@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections import defaultdict
-from functools import lru_cache, partial
+from functools import partial
 
 from ..base.dtypes import Shape
 from ..train import inverse
@@ -14,7 +14,6 @@ from .slot_plan import plan_line
 _SWEEPS = 3
 
 
-@lru_cache(maxsize=256)
 def choose_line(network: Network, lines: tuple[Shape, ...], is_plain_pair: bool = False) -> Shape:
     """Take in one train after another, each woven in or put at an end, whichever is smaller.
 

@@ -53,10 +53,21 @@ def contraction_labels(
 
 
 def plan_joined(joined: Joined, layout: Shape | None = None, is_plain_pair: bool = False) -> Plan:
-    line = choose_line(joined.network, joined.lines, is_plain_pair)
-    if layout and layout != plan_line(joined.network, line).layout:
-        line = line_with_layout(joined.network, line, layout)
-    return plan_line(joined.network, line)
+    return _best_plan(joined.network, joined.lines, layout, is_plain_pair)
+
+
+@lru_cache(maxsize=256)
+def _best_plan(
+    network: Network, lines: tuple[Shape, ...], layout: Shape | None, is_plain_pair: bool
+) -> Plan:
+    line = choose_line(network, lines, is_plain_pair)
+    plan = plan_line(network, line)
+    layout = layout or plan.layout
+    if not layout or (is_plain_pair and layout == plan.layout):
+        return plan
+    # Even in the same layout, the two ends of a trace or a diagonal may be better off together.
+    moved = plan_line(network, line_with_layout(network, line, layout))
+    return moved if layout != plan.layout or moved.entries < plan.entries else plan
 
 
 def multiply(x: Train, y: Train, error: Bound) -> Train:

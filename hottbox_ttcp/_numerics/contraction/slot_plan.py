@@ -15,6 +15,7 @@ from typing import NamedTuple
 from ..base.dtypes import Shape
 from ..base.merge_order import Merge, merge_order
 from ..sites import Wiring
+from ..train import inverse
 from .network import Network
 
 
@@ -90,6 +91,15 @@ class Plan:
                 summing += 0 if untouched.isdisjoint(merge[:2]) else merge.flops
                 untouched -= {merge.first, merge.second}
         return summing, total
+
+    def with_modes(self, modes: Shape) -> "Plan":
+        """The same plan, with open label k called `modes[k]`."""
+        network = self.network
+        new = (*modes, *range(network.order, len(network.sizes)))
+        nodes = tuple(tuple(new[label] for label in node) for node in network.nodes)
+        sizes = tuple(network.sizes[label] for label in inverse(new))
+        slots = [Slot(tuple(new[label] for label in mode), own) for mode, own in self.slots]
+        return Plan(Network(nodes, sizes, network.order), slots)
 
     def _merges(self) -> Iterator[Sequence[Merge]]:
         for wiring in self.wirings:
