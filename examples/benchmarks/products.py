@@ -124,23 +124,36 @@ def waiting():
     )
 
 
+def _gram_distance(x, y, modes):
+    """The norm of `A'A - B'B` for the unfoldings, from products on their short side."""
+    rows = np.take(x.shape, modes).prod()
+    a, b = (np.moveaxis(t, modes, range(len(modes))).reshape(rows, -1) for t in (x, y))
+    if rows > a.shape[1]:
+        return np.linalg.norm(a.T @ a - b.T @ b)
+    return np.sqrt(
+        sum(k * np.sum((u @ v.T) ** 2) for k, u, v in ((1, a, a), (1, b, b), (-2, a, b)))
+    )
+
+
 def looseness():
-    table("The bound over the true error", "Data", "eps", "Mode 0", "Mode 1", "Last mode")
+    table(
+        "The bound over the true error",
+        "Data",
+        "eps",
+        "Mode 0",
+        "Mode 1",
+        "Last mode",
+        "Modes 0 and 1",
+    )
     for name, load, eps in (
         ("Indian Pines", load_indian_pines, 2e-2),
         ("Kinetic", load_kinetic, 5e-2),
     ):
         data = np.asarray(load().tensor, float)
         z, cells = TTSVD(eps=eps).fit_transform(data), []
-        for mode in (0, 1, -1):
-            # With A and B the unfoldings, |A'A - B'B| follows from their small Gram matrices.
-            a, b = (
-                np.moveaxis(np.asarray(t), mode, 0).reshape(z.shape[mode], -1) for t in (data, z)
-            )
-            squares = sum(
-                k * np.sum((u @ v.T) ** 2) for k, u, v in ((1, a, a), (1, b, b), (-2, a, b))
-            )
-            cells.append(ratio(z.contract(z, mode).error_bound / np.sqrt(squares)))
+        for modes in ([0], [1], [-1], [0, 1]):
+            error = _gram_distance(data, np.asarray(z), modes)
+            cells.append(ratio(z.contract(z, modes).error_bound / error))
         row(name, f"{eps:.0e}", *cells)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._numerics.base.truncation import Target, noise_floor, resolution
 from .._numerics.train import Train
-from .hottbox import TensorModeError, TensorShapeError
+from .hottbox import ModeError, TensorModeError, TensorShapeError
 
 
 class AccuracyWarning(RuntimeWarning, UserWarning):
@@ -28,6 +28,10 @@ class BadModeError(TensorModeError, getattr(np, "exceptions", np).AxisError):  #
 
 class BadIndexError(IndexError, TypeError, ValueError):
     """An index of a kind that a train cannot take; NumPy raises each of these for some."""
+
+
+class ModeKeyError(ModeError, TensorModeError):
+    """No such mode among the keys of a dict, which is a `ModeError` in HOTTBOX."""
 
 
 class SizeError(TensorShapeError, ValueError):
@@ -56,9 +60,10 @@ def warn_if_missed(target: Target, train: Train, relative_error: float) -> None:
     is_capped = any(rank == cap for rank, cap in zip(train.ranks, target.caps or (), strict=False))
     worst = max(relative_error, noise_floor(train.dtype, train.order))
     if is_capped and relative_error > max(eps, resolution(train.dtype) * train.order):
+        verb, extent = ("may be", "up to about ") if train.error.is_estimated else ("was", "")
         warn(
-            f"eps={eps:g} was missed because the rank cap wins: the relative error is "
-            f"{relative_error:.3g}. Raise rank, or drop it, to reach eps."
+            f"eps={eps:g} {verb} missed because the rank cap wins: the relative error is "
+            f"{extent}{relative_error:.3g}. Raise rank, or drop it, to reach eps."
         )
     elif 0 < eps < worst:
         warn(

@@ -10,7 +10,7 @@ from ..base import memory
 from ..base.dtypes import Array, DType, Shape, as_double
 from ..base.linalg import long_product
 from ..base.scaling import normalised, spread
-from ..bound import Bound
+from ..bound import EXACT, Bound
 from ..contraction import products
 from ..contraction.error_rules import magnified, product_bound
 from ..contraction.site_assembly import plan_relayout, relayout
@@ -52,6 +52,13 @@ def cast(train: Train, dtype: DType) -> Train:
     """The train in another type; what a narrower one rounds away joins the error bound."""
     if np.can_cast(train.dtype, dtype):
         return train.promoted(dtype)
+    if isinstance(train, Product):
+        parts = [cast(part, dtype) for part in train.parts]
+        lost = product_bound(parts).value()
+        exact_parts = [part.alike(error=EXACT) for part in parts]
+        return Product(
+            train.plan, exact_parts, train.layout, Bound(train.error_bound + lost, train.error)
+        )
     try:
         with np.errstate(all="raise"):
             cores = [core.astype(dtype) for core in train.cores]
@@ -62,23 +69,33 @@ def cast(train: Train, dtype: DType) -> Train:
     return Train(tuple(cores), train.layout, Bound(train.error_bound + lost, train.error))
 
 
-def scale(train: Train, factor: complex, dtype: DType, divide: bool = False) -> Train:
-    """The train times `factor`, or over it, as a train of type `dtype`."""
+def scale(
+    train: Train, factor: complex, dtype: DType, divide: bool = False, shift: int = 0
+) -> Train:
+    """The train times `factor`, or over it, and times `2**shift`, as a train of type `dtype`."""
     train = train.promoted(dtype)
     number = as_double(np.array([factor]))
     mantissa, exponent = normalised(number)
     if divide:
         mantissa, exponent = 1 / mantissa, -exponent
+    exponent += shift
     error = train.error.times(float(abs(mantissa[0])), exponent)
     if isinstance(train, Product):
         longest = max(range(len(train.parts)), key=lambda k: train.parts[k].order)
         parts = list(train.parts)
-        parts[longest] = scale(parts[longest], factor, dtype, divide)
+        parts[longest] = scale(parts[longest], factor, dtype, divide, shift)
         return Product(train.plan, parts, train.layout, error)
     tamed, owed = train.tamed_for([train.cores[-1], number])
-    last, shift = normalised(as_double(tamed[-1]))
-    cores = spread([*tamed[:-1], last * mantissa], exponent + shift + owed, dtype)
+    last, own = normalised(as_double(tamed[-1]))
+    cores = spread([*tamed[:-1], last * mantissa], exponent + own + owed, dtype)
     return Train(tuple(cores), train.layout, error)
+
+
+def with_unit_norm(train: Train) -> Train:
+    norm, exponent = train.scaled_norm
+    if norm == 0:
+        raise ZeroDivisionError("Cannot normalise a train that is zero.")
+    return scale(train, norm, train.dtype, divide=True, shift=-exponent)
 
 
 def add(trains: Sequence[Train]) -> Train:

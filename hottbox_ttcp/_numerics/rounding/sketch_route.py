@@ -56,7 +56,8 @@ def round_by_sketch(
         norm, missed = found.norms
         missed = missed / norm if norm else 0.0
         allowed = max(target.eps or 0, noise_floor(dtype, order))
-        if rank == most or missed < allowed / 2 or spare > 4:
+        # The first try always goes on, as only the cuts show a tensor that is all rounding noise.
+        if rank == most or missed < allowed / 2 or spare > 4 or not last[0]:
             rounded, cuts = _truncate(found, exponent, target, dtype)
             if rank == most or all(cut.is_settled for cut in cuts):
                 if spare >= widest or not _is_distorted(cuts, min(sizes, default=widest)):
@@ -98,7 +99,7 @@ def _truncate(
         sites[:-1], factors[1:], found.known[1:], rule.caps, strict=False
     ):
         carry = advanced(site, carry)
-        noise = max(noise, cancellation_noise(carry, right))
+        noise = max(noise, _MARGIN * cancellation_noise(carry, right))  # the probes have it too
         seen = carry @ right
         cuts.append(
             _cut(seen[:, :known], seen[:, known:], Rule(max(rule.threshold, noise), (cap,)))

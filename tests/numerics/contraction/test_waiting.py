@@ -118,3 +118,11 @@ def test_the_bound_of_a_chain_holds_and_needs_no_norm_of_the_chain():
         previous, z, exact = z, z.contract(link, -1, 0), np.tensordot(exact, a, 1)
         assert distance(z, exact) <= z.error_bound < 100 * distance(z, exact)
     assert "scaled_norm" not in vars(previous._train)
+
+
+def test_a_waiting_product_is_narrowed_through_its_operands():
+    x, dense = train_and_dense((9,) * 4, 40)
+    with memory_limit("20 MB"):
+        narrow = (x * x).astype(np.float32)
+    assert narrow.dtype == np.float32
+    assert distance(narrow.astype(float), dense**2) <= narrow.error_bound < 1e-6 * x.frob_norm**2

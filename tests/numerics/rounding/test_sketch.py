@@ -6,8 +6,8 @@ import hottbox.core
 import numpy as np
 import pytest
 
-from hottbox_ttcp import TensorTT, load, stack
-from tests.helpers import gaussian, random_cores, train_and_dense
+from hottbox_ttcp import AccuracyWarning, TensorTT, load, stack
+from tests.helpers import gaussian, memory_limit, random_cores, train_and_dense
 
 
 def graded(shape, rank, seed, ratio=1.0, dtype=float):
@@ -102,3 +102,14 @@ def test_an_estimate_stays_marked(tmp_path):
     ]:
         assert result.error_is_estimated
         assert "(estimated)" in repr(result)
+
+
+def test_a_cap_that_may_miss_eps_does_not_claim_that_it_did():
+    with pytest.warns(AccuracyWarning, match="may be missed.*up to about"):
+        CASES["flat"](0).round(0.1, 3, method="sketch")
+
+
+def test_a_product_that_cancels_needs_no_large_sketch():
+    x, y = TensorTT.random((10,) * 6, 15, seed=0), TensorTT.random((10,) * 6, 30, seed=1)
+    with memory_limit("20 MB"):
+        assert ((x - x) * y).round(1e-3).stored_rank == (1,) * 5
