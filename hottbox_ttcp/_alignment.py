@@ -29,8 +29,8 @@ def require_labels(a: Labels, b: Labels, first: str, second: str) -> None:
     if a is None or b is None or _labels_agree(a, b):
         return
     fault = (
-        f"The index labels differ: {first} has {abbreviated(_listed(a))}, but {second} has "
-        f"{abbreviated(_listed(b))}."
+        f"The index labels differ: {first} has {abbreviated(listed(a))}, but {second} has "
+        f"{abbreviated(listed(b))}."
     )
     if isinstance(a, tuple) and isinstance(b, tuple):
         raise TensorModeError(
@@ -80,6 +80,31 @@ def common_metadata(metas: Sequence[Metadata], shapes: Sequence[Shape]) -> Metad
     return Metadata(tuple(map(agreed_name, by_mode)), common.labels)
 
 
+def broadcast_metadata(
+    metas: Sequence[Metadata], shapes: Sequence[Shape]
+) -> tuple[Metadata, Shape]:
+    """As `common_metadata`, with NumPy's broadcasting; and the shape of the result."""
+    if len(set(shapes)) == 1:
+        return common_metadata(metas, shapes), shapes[0]
+    order = max(map(len, shapes))
+    padded = [(1,) * (order - len(shape)) + shape for shape in shapes]
+    result = tuple(map(max, *padded))
+    aligned = []
+    for meta, own in zip(metas, padded, strict=True):
+        if any(size not in (1, full) for size, full in zip(own, result, strict=True)):
+            raise TensorShapeError(
+                "The shapes must be equal, or broadcast as in NumPy; got "
+                f"{' and '.join(map(abbreviated, shapes))}."
+            )
+        meta = Metadata.default(order - len(meta.names)) + meta
+        kept = (
+            a if size == full else None
+            for a, size, full in zip(meta.labels, own, result, strict=True)
+        )
+        aligned.append(Metadata(meta.names, tuple(kept)))
+    return common_metadata(aligned, [result] * len(shapes)), result
+
+
 def agreed_name(names: Iterable[str | None]) -> str | None:
     given = set(names) - {None}
     return given.pop() if len(given) == 1 else None
@@ -88,7 +113,7 @@ def agreed_name(names: Iterable[str | None]) -> str | None:
 def _labels_agree(a: Labels, b: Labels) -> bool:
     if isinstance(a, tuple) and isinstance(b, tuple):
         return _same_labels(a, b)
-    first, second = _listed(a), _listed(b)
+    first, second = listed(a), listed(b)
     if _same_labels(first, second):
         return True
     # 0, 1, 2, ... is what pandas puts where there are no labels, so only a shuffle of it matters.
@@ -97,7 +122,7 @@ def _labels_agree(a: Labels, b: Labels) -> bool:
     return is_unlabelled and set(map(str, first)) != set(map(str, second))
 
 
-def _listed(labels: Labels) -> list[Any]:
+def listed(labels: Labels) -> list[Any]:
     return list(labels.values if isinstance(labels, LooseLabels) else labels or ())
 
 

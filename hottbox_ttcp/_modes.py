@@ -5,10 +5,13 @@ import operator
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
+
+import numpy as np
 
 from ._checks.arguments import is_integer, is_sequence
 from ._checks.names import GivenName, new_mode
+from ._numerics.algebra.selection import Key
 from ._numerics.base.dtypes import Array, Shape
 from ._support.errors import BadModeError
 from ._support.hottbox import Mode
@@ -92,14 +95,16 @@ class Metadata:
             labels[mode] = labels[mode] or LooseLabels(index)
         return Metadata(self.names, tuple(labels))
 
-    def indexed(self, keys: Iterable[int | slice | None]) -> "Metadata":
-        """What is left after basic indexing."""
+    def indexed(self, keys: Iterable[Key]) -> "Metadata":
+        """What is left after indexing each mode on its own."""
         modes = zip(self.names, self.labels, strict=True)
-        kept = []
+        kept: list[tuple[str | None, Labels]] = []
         for key in keys:
             name, labels = (None, None) if key is None else next(modes)
-            if not isinstance(key, int):
-                kept.append((name, labels[key] if labels and key else None))
+            if isinstance(labels, tuple) and isinstance(key, np.ndarray):
+                kept.append((name, tuple(labels[k] for k in key)))
+            elif not isinstance(key, int):
+                kept.append((name, labels and labels[cast(slice, key)]))
         return Metadata(tuple(name for name, _ in kept), tuple(labels for _, labels in kept))
 
     def find(self, mode: object) -> int:

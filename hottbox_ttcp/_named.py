@@ -1,9 +1,12 @@
 """What `Tensor` and `TensorTT` add alike to HOTTBOX's handling of modes."""
 
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from ._checks.names import mark_given, new_mode
-from ._support.hottbox import Mode
+from ._modes import Metadata
+from ._support.errors import ModeKeyError
+from ._support.hottbox import Mode, TensorModeError
 
 _T = TypeVar("_T", bound="Named")
 
@@ -14,12 +17,29 @@ class Named:
     _modes: list[Mode]
 
     def set_mode_names(self: _T, mode_names: dict[Any, str]) -> _T:
-        """Rename modes in place, given ``{mode: name}``."""
-        super().set_mode_names(mode_names)  # type: ignore[misc]
-        mark_given(self._modes, mode_names)
+        """Rename modes in place, given ``{mode: name}``; a mode is a number or its present name."""
+        by_number = self._by_number(mode_names)
+        for name in by_number.values():
+            Mode(name)  # refuses what is no name before any is set
+        super().set_mode_names(by_number)  # type: ignore[misc]
+        mark_given(self._modes, by_number)
         return self
+
+    def set_mode_index(self: _T, mode_index: dict[Any, list[Any]]) -> _T:
+        """Label modes in place, given ``{mode: list of labels}``; a mode is a number or a name."""
+        return super().set_mode_index(self._by_number(mode_index))  # type: ignore[misc]
 
     def copy_modes(self: _T, tensor: Any) -> _T:
         """Take the mode names and index labels of another tensor."""
         self._modes = [new_mode(mode.name, mode.index) for mode in tensor.modes]
         return self
+
+    def _by_number(self, by_mode: Mapping[Any, Any]) -> dict[Any, Any]:
+        meta = Metadata.of_modes(self._modes)
+        try:
+            result = {meta.find(k) if isinstance(k, str) else k: v for k, v in by_mode.items()}
+        except TensorModeError as error:
+            raise ModeKeyError(*error.args) from None
+        if len(result) < len(by_mode):
+            raise ModeKeyError(f"A mode is given twice among {list(by_mode)}.")
+        return result

@@ -1,19 +1,24 @@
 """The dense tensor."""
 
 import sys
+from collections.abc import Mapping
+from numbers import Number
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from . import _numpy_calls as numpy_calls
 from . import _pickling as pickling
-from ._alignment import warn_if_transposed
-from ._checks.arrays import floating, numeric, unmasked, widened
+from ._alignment import broadcast_metadata, warn_if_transposed
+from ._checks.arrays import floating, numeric, unmasked
 from ._checks.names import mark_given
 from ._diagrams import draw_tensor
+from ._indexing import keys_by_label
 from ._modes import Metadata, ModeLike, ModesLike
 from ._named import Named
 from ._numerics.algebra.dense import require_dense, to_dense
+from ._numerics.algebra.plain_arrays import combined, reduced, widened
 from ._numerics.base.dtypes import Array, core_dtype
 from ._numerics.base.scaling import frobenius
 from ._numerics.base.truncation import Target
@@ -79,10 +84,11 @@ class Tensor(Named, hottbox.Tensor):
         return bool(hottbox.Tensor.__eq__(_as_plain(self), _as_plain(other)))
 
     def __add__(self, other: Any) -> "Tensor":
+        if isinstance(other, Named) and not isinstance(other, Tensor):
+            return NotImplemented  # a train decomposes this tensor
         if not isinstance(other, hottbox.Tensor):
             raise TypeError(
-                f"Cannot add a {type(other).__name__} to a Tensor. Make both dense tensors, or "
-                "both trains."
+                f"Cannot add a {type(other).__name__} to a Tensor. Make it a Tensor first."
             )
         first = _as_plain(self)
         first._data = widened(self.data, other.data)
@@ -95,6 +101,45 @@ class Tensor(Named, hottbox.Tensor):
 
     def __radd__(self, other: Any) -> "Tensor":
         return Tensor.__add__(other, self) if isinstance(other, hottbox.Tensor) else NotImplemented
+
+    def __sub__(self, other: Any) -> "Tensor":
+        return self._combined(np.subtract, self, other)
+
+    def __rsub__(self, other: Any) -> "Tensor":
+        return self._combined(np.subtract, other, self)
+
+    def __neg__(self) -> "Tensor":
+        return self * -1
+
+    def __mul__(self, other: Any) -> "Tensor":
+        return self._combined(np.multiply, self, other)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> "Tensor":
+        return self._combined(np.divide, self, other)
+
+    def sum(self, mode: ModesLike | None = None, **numpy_options: Any) -> "Tensor | np.number":
+        """The sum over one mode or several, as a tensor; by default over all, as a scalar."""
+        return self._reduced(np.sum, mode, numpy_options)
+
+    def mean(self, mode: ModesLike | None = None, **numpy_options: Any) -> "Tensor | np.number":
+        """The mean over one mode or several, as a tensor; by default over all, as a scalar."""
+        return self._reduced(np.mean, mode, numpy_options)
+
+    def sel(self, indexers: Mapping[Any, Any] | None = None, **kwargs: Any) -> "Tensor | np.number":
+        """Select by label, as `TensorTT.sel` does."""
+        require_folded(self)
+        meta, data = tensor_metadata(self), self.data
+        keys = keys_by_label(meta, self.shape, indexers, kwargs)
+        for mode, key in reversed(list(enumerate(keys))):
+            data = data[(*[slice(None)] * mode, key)]
+        return _wrapped(data.copy(), meta.indexed(keys))
+
+    @property
+    def ndim(self) -> int:
+        """NumPy's name for `order`."""
+        return self.order
 
     @property
     def frob_norm(self) -> float:
@@ -212,6 +257,29 @@ class Tensor(Named, hottbox.Tensor):
         # HOTTBOX's own inplace=False can return a view of the original's data.
         return self if inplace else self.copy()
 
+    def _reduced(self, function: Any, mode: ModesLike | None, numpy_options: dict[str, Any]) -> Any:
+        if numpy_options:
+            return numpy_calls.reduction(function, self, mode, numpy_options)
+        require_folded(self)
+        meta = tensor_metadata(self)
+        modes = meta.find_all(range(self.order) if mode is None else mode)
+        return _wrapped(reduced(function, numeric(self.data), modes), meta.without(modes))
+
+    def _combined(self, operation: np.ufunc, first: Any, second: Any) -> Any:
+        """With a tensor or a Python number. NumPy answers for its own types, with an array."""
+        other = second if first is self else first
+        if isinstance(other, np.ndarray | np.generic) or not isinstance(
+            other, hottbox.Tensor | Number
+        ):
+            return NotImplemented
+        x, y = (as_operand(item) for item in (first, second))
+        meta, shape = broadcast_metadata([x.meta, y.meta], [x.data.shape, y.data.shape])
+        require_dense(
+            shape, np.result_type(x.data, y.data).itemsize, "Decompose the tensors first."
+        )
+        values = [item if isinstance(item, Number) else item.data for item in (first, second)]
+        return Tensor._wrap(combined(operation, *values), meta)
+
 
 def _interned(rtype: object) -> str:
     """HOTTBOX compares `rtype` by identity, and would fold an unpickled "T" as "K"."""
@@ -223,3 +291,7 @@ def _as_plain(tensor: hottbox.Tensor) -> hottbox.Tensor:
     plain = hottbox.Tensor.__new__(hottbox.Tensor)
     vars(plain).update(vars(tensor))
     return plain
+
+
+def _wrapped(values: Any, meta: Metadata) -> Tensor | np.number:
+    return Tensor._wrap(values, meta) if meta.names else values[()]

@@ -1,7 +1,7 @@
 """The tensor train."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -15,12 +15,15 @@ from ._checks import arguments
 from ._checks.arguments import RankLike
 from ._checks.arrays import floating
 from ._checks.cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
+from ._checks.keys import parse_indices
 from ._checks.names import mark_given, named_modes, new_mode
 from ._dask import making
 from ._diagrams import draw_train, train_html
+from ._elementwise import added, multiplied
 from ._exchange import quimb, readers, tensorly
 from ._files import archive
 from ._files.streams import Place
+from ._indexing import indexed, keys_by_label
 from ._modes import Metadata, ModeLike, ModesLike
 from ._named import Named
 from ._numerics.algebra import arithmetic, dense, entries, selection
@@ -47,8 +50,8 @@ class TensorTT(Named, hottbox.TensorTT):
     The cores may be stored in another order than the modes, much as an array has strides. Only
     `layout`, `stored_cores`, `stored_rank` and `nbytes` show that order.
 
-    ``+``, ``-`` and ``*`` work elementwise with trains and scalars, ``/`` with scalars, and
-    ``z[...]`` is NumPy's basic indexing. None of them builds the dense tensor.
+    ``+``, ``-`` and ``*`` work elementwise and broadcast, ``/`` takes a scalar, and ``z[...]`` is
+    NumPy's indexing, with a list or a mask on at most one mode. None builds the dense tensor.
 
     Parameters
     ----------
@@ -67,6 +70,7 @@ class TensorTT(Named, hottbox.TensorTT):
     """
 
     __array_ufunc__ = None  # NumPy then leaves its operators to ours, and builds nothing dense
+    __pandas_priority__ = 5000  # and so does pandas
 
     _train: Train
     _meta: Metadata  # superseded by `_modes` once that exists, because users may change it
@@ -172,6 +176,11 @@ class TensorTT(Named, hottbox.TensorTT):
     def frob_norm(self) -> float:
         """The Frobenius norm, right whenever a float can hold it."""
         return self._train.norm
+
+    @property
+    def log_norm(self) -> float:
+        """The natural logarithm of `frob_norm`; finite where that overflows or underflows."""
+        return self._train.log_norm
 
     @property
     def error_bound(self) -> float:
@@ -369,21 +378,30 @@ class TensorTT(Named, hottbox.TensorTT):
 
     def sum(self, mode: ModesLike | None = None, **numpy_options: Any) -> "TensorTT | np.number":
         """The sum over one mode or several, as a train; by default over all, as a scalar."""
-        if numpy_options:
-            return numpy_calls.reduction(np.sum, self, mode, numpy_options)
-        meta = self._metadata()
-        modes = meta.find_all(range(self.order) if mode is None else mode)
-        return wrapped(selection.sum_over(self._train, modes), meta.without(modes))
+        return self._reduced(np.sum, mode, numpy_options)
+
+    def mean(self, mode: ModesLike | None = None, **numpy_options: Any) -> "TensorTT | np.number":
+        """The mean over one mode or several, as a train; by default over all, as a scalar.
+
+        Examples
+        --------
+        >>> x = TensorTT.random((100, 20, 30), rank=4, seed=0)
+        >>> (x - x.mean(0)[None]).stored_rank  # centred
+        (5, 8)
+        """
+        return self._reduced(np.mean, mode, numpy_options)
+
+    def normalise(self) -> "TensorTT":
+        """The train scaled to a norm of 1, even if its own norm is past the range of a float."""
+        return self._alike(arithmetic.with_unit_norm(self._train))
 
     def __add__(self, other: Any) -> "TensorTT":
-        x, y, meta = self._elementwise(other)
-        return TensorTT._wrap(arithmetic.add([x, y]), meta)
+        return TensorTT._wrap(*added(self._operand(), other))
 
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> "TensorTT":
-        x, y, meta = self._elementwise(other)
-        return TensorTT._wrap(arithmetic.add([x, arithmetic.scale(y, -1, y.dtype)]), meta)
+        return TensorTT._wrap(*added(self._operand(), other, sign=-1))
 
     def __rsub__(self, other: Any) -> "TensorTT":
         return -self + other
@@ -395,10 +413,7 @@ class TensorTT(Named, hottbox.TensorTT):
         return self.copy()
 
     def __mul__(self, other: Any) -> "TensorTT":
-        if scalar := arguments.parse_scalar(other, self.dtype):
-            return self._alike(arithmetic.scale(self._train, *scalar))
-        x, y, meta = self._elementwise(other)
-        return TensorTT._wrap(arithmetic.multiply(x, y), meta)
+        return TensorTT._wrap(*multiplied(self._operand(), other))
 
     __rmul__ = __mul__
 
@@ -427,8 +442,32 @@ class TensorTT(Named, hottbox.TensorTT):
     # Values
 
     def __getitem__(self, key: Any) -> "TensorTT | np.number":
-        keys = arguments.parse_key(key, self.shape)
-        return wrapped(selection.select(self._train, keys), self._metadata().indexed(keys))
+        return wrapped(*indexed(self._train, self._metadata(), key))
+
+    def sel(
+        self, indexers: Mapping[Any, Any] | None = None, **kwargs: Any
+    ) -> "TensorTT | np.number":
+        """Select by label, as in xarray.
+
+        One label drops its mode, a list picks and orders, and a slice includes both its ends.
+
+        Parameters
+        ----------
+        indexers : dict, optional
+            The labels wanted, by the mode's name or number.
+        **kwargs
+            The same, by name.
+
+        Examples
+        --------
+        >>> x = TensorTT.random((3, 50), rank=2, seed=0).set_mode_names({0: "site"})
+        >>> x = x.set_mode_index({"site": ["a", "b", "c"]})
+        >>> x.sel(site="b").shape, x.sel(site=["c", "a"]).modes[0].index
+        ((50,), ['c', 'a'])
+        """
+        meta = self._metadata()
+        keys = keys_by_label(meta, self.shape, indexers, kwargs)
+        return wrapped(selection.select(self._train, keys), meta.indexed(keys))
 
     def __iter__(self) -> NoReturn:
         raise TypeError("A train is not iterable. Index it, as in z[0], or use entries.")
@@ -442,7 +481,7 @@ class TensorTT(Named, hottbox.TensorTT):
         >>> x.entries([[0, 0], [1, -1]])
         array([ 10., 200.])
         """
-        return entries.entries(self._train, arguments.parse_indices(indices, self.shape))
+        return entries.entries(self._train, parse_indices(indices, self.shape))
 
     def reconstruct(self, keep_meta: int = 0) -> Tensor:
         """The dense tensor: with mode names if `keep_meta` is 1, and labels too if it is 2."""
@@ -547,6 +586,15 @@ class TensorTT(Named, hottbox.TensorTT):
     def _operand(self) -> Operand:
         return Operand(self._train, self._metadata())
 
+    def _reduced(self, function: Any, mode: ModesLike | None, numpy_options: dict[str, Any]) -> Any:
+        if numpy_options:
+            return numpy_calls.reduction(function, self, mode, numpy_options)
+        meta = self._metadata()
+        modes = meta.find_all(range(self.order) if mode is None else mode)
+        return wrapped(
+            selection.sum_over(self._train, modes, function is np.mean), meta.without(modes)
+        )
+
     @cached_property
     def _modes(self) -> list[hottbox.Mode]:  # type: ignore[override]
         return self._meta.to_modes()
@@ -558,18 +606,6 @@ class TensorTT(Named, hottbox.TensorTT):
         if cached is None or cached[0] is not train:
             cached = self._in_order = train, relayout(train, tuple(range(self.order)))
         return hottbox_cores(cached[1].cores)
-
-    def _elementwise(self, other: Any) -> tuple[Train, Train, Metadata]:
-        """This train, the other operand as a train, and the modes of the result."""
-        if scalar := arguments.parse_scalar(other, self.dtype):
-            return self._train, arithmetic.constant(self._train, *scalar), self._metadata()
-        if not isinstance(other, hottbox.TensorTT):
-            raise TypeError(
-                f"A train combines with trains and scalars, got {type(other).__name__}. "
-                "Decompose dense data with TTSVD first."
-            )
-        x, y = self._operand(), as_operand(other)
-        return x.data, y.data, common_metadata([x.meta, y.meta], [self.shape, y.data.shape])
 
 
 def contract_operands(

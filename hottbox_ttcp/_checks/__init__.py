@@ -1,4 +1,4 @@
-"""What users pass in, checked and made plain: arguments, arrays, cores and mode names.
+"""What users pass in, checked and made plain: arguments, arrays, cores, keys, names, subscripts.
 
 May import `_support` and `_numerics`.
 """

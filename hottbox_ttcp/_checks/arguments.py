@@ -1,4 +1,4 @@
-"""Check the numbers that users pass in: eps, ranks, shapes, scalars, types and indices."""
+"""Check the numbers that users pass in: eps, ranks, shapes, scalars, types and methods."""
 
 import cmath
 import math
@@ -12,7 +12,6 @@ import numpy as np
 from .._numerics.base.dtypes import Array, DType, Shape, core_dtype
 from .._numerics.base.truncation import Target
 from .._numerics.rounding.routes import Method
-from .._support.errors import BadIndexError
 from .arrays import unmasked
 
 RankLike: TypeAlias = int | Sequence[int] | Array
@@ -94,61 +93,6 @@ def parse_dtype(dtype: Any, current: DType) -> DType:
     if current.kind == "c" and wanted.kind != "c":
         raise TypeError(f"Casting a {current} train to {wanted} would drop its imaginary part.")
     return core_dtype(wanted)
-
-
-def parse_key(key: object, shape: Shape) -> list[int | slice | None]:
-    """A basic index with the ellipsis filled in and integers counted from the start."""
-    items: list[Any] = list(key) if isinstance(key, tuple) else [key]
-    for item in items:
-        if not (item is None or item is ... or isinstance(item, slice) or is_integer(item)):
-            raise BadIndexError(
-                f"A train takes integers, slices, ... and None as indices, got {item!r}. "
-                "For the values at an array of indices use entries."
-            )
-    gaps = [k for k, item in enumerate(items) if item is ...]
-    given = sum(item is not None for item in items) - len(gaps)
-    if len(gaps) > 1:
-        raise IndexError("An index can have only one ellipsis (...).")
-    if given > len(shape):
-        raise IndexError(f"Too many indices: got {given} for a train of order {len(shape)}.")
-    gap = gaps[0] if gaps else len(items)
-    items[gap : gap + 1] = [slice(None)] * (len(shape) - given)
-
-    places = (k for k, item in enumerate(items) if item is not None)
-    for mode, (k, size) in enumerate(zip(places, shape, strict=True)):
-        if not isinstance(items[k], slice):
-            items[k] = _in_range(operator.index(items[k]), mode, size)
-        elif not range(size)[items[k]]:
-            raise BadIndexError(
-                f"{items[k]} is empty for mode {mode} of size {size}, and a train cannot have a "
-                "mode of size 0."
-            )
-    return items
-
-
-def parse_indices(indices: object, shape: Shape) -> Array:
-    """A (k, order) array of indices in range."""
-    array = np.asarray(unmasked(indices, "indices"))
-    if array.shape == (0,):
-        array = array.reshape(0, len(shape))
-    if array.ndim != 2 or array.shape[1] != len(shape):
-        raise ValueError(
-            f"indices must have shape (k, {len(shape)}), one row per entry, got {array.shape}."
-        )
-    if not array.size:
-        return array
-    if array.dtype.kind not in "iu":
-        raise BadIndexError(f"indices must be integers, got {array.dtype}.")
-    for extremes in (array.min(axis=0), array.max(axis=0)):
-        for mode, (index, size) in enumerate(zip(extremes.tolist(), shape, strict=True)):
-            _in_range(index, mode, size)
-    return array.astype(np.intp, copy=False)
-
-
-def _in_range(index: int, mode: int, size: int) -> int:
-    if not -size <= index < size:
-        raise IndexError(f"Index {index} is out of range for mode {mode} of size {size}.")
-    return index % size
 
 
 def parse_method(method: object) -> Method:

@@ -59,22 +59,6 @@ def unmasked(obj: Any, what: str = "The data") -> Any:
     return obj
 
 
-def widened(array: Array, other: Array, terms: int | None = None) -> Array:
-    """`array` in a type in which its sum with `other` cannot wrap or overflow early.
-
-    With `terms`, the same for a sum of that many products.
-    """
-    dtype = np.result_type(array.dtype, other.dtype)
-    if dtype == np.float16:
-        return array.astype(np.float64)
-    if dtype.kind not in "biu" or not (array.size and other.size):
-        return array
-    a, b = (max(int(x.max()), -int(x.min())) for x in (array, other))
-    bound = a + b if terms is None else a * b * terms
-    fitting = (t for t in (dtype, np.dtype(np.int64)) if t.kind != "b" and bound <= np.iinfo(t).max)
-    return array.astype(next(fitting, np.dtype(np.float64)), copy=False)
-
-
 def looks_factorised(obj: object) -> bool:
     """Whether this is some library's factorised tensor; many iterate over their factors."""
     return not hasattr(obj, "__array__") and any(hasattr(obj, name) for name in _FACTOR_ATTRIBUTES)

@@ -95,6 +95,11 @@ class Train:
     def norm(self) -> float:
         return to_float(*self.scaled_norm)
 
+    @property
+    def log_norm(self) -> float:
+        norm, exponent = self.scaled_norm
+        return math.log(norm) + exponent * math.log(2) if norm else -math.inf
+
     def sites(self) -> tuple[Sequence[Site], int]:
         """A site per core, and the power of two that they omit."""
         return [PlainSite(core) for core in self.cores], 0

@@ -1,13 +1,15 @@
-"""Remove, slice and insert modes of a train."""
+"""Remove, pick and insert modes of a train."""
 
 import functools
 import itertools
 import math
 import typing
 from collections.abc import Collection, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
+from ..base import memory
 from ..base.dtypes import Array
 from ..base.linalg import long_product
 from ..base.scaling import ldexp, normalised, peak, spread
@@ -17,14 +19,21 @@ from ..contraction.waiting import Product
 from ..train import Train, inverse, other_modes
 from .entries import entries
 
+Key: TypeAlias = int | slice | Array | None
 
-def select(train: Train, keys: Sequence[int | slice | None]) -> Train | np.number:
-    """NumPy's basic indexing, given one key in range per mode and `None` for each new mode."""
+
+def select(train: Train, keys: Sequence[Key]) -> Train | np.number:
+    """Index each mode on its own, given a key in range per mode and `None` for each new mode."""
     own = [key for key in keys if key is not None]
     parts = [slice(key, key + 1) if isinstance(key, int) else key for key in own]
     fixed = {mode for mode, key in enumerate(own) if isinstance(key, int)}
     kept = [key for key in keys if not isinstance(key, int)]
     new = [place for place, key in enumerate(kept) if key is None]
+    if lists := {mode: key for mode, key in enumerate(own) if isinstance(key, np.ndarray)}:
+        longest = max(len(key) / train.shape[mode] for mode, key in lists.items())
+        memory.require(int(longest * train.held_bytes), "This selection", "Pick fewer indices.")
+        repeats = math.prod(int(np.bincount(key).max()) for key in lists.values())
+        train = train.alike(error=train.error.times(math.sqrt(repeats)))
     if isinstance(train, Product):
         train = products.sliced(train, dict(enumerate(parts)), train.error)
     else:
@@ -33,8 +42,8 @@ def select(train: Train, keys: Sequence[int | slice | None]) -> Train | np.numbe
             tuple(core[:, parts[mode]] for core, mode in stored), train.layout, train.error
         )
     if new and len(fixed) == train.order:  # a fixed mode serves as the first new one
-        return with_new_modes(typing.cast(Train, _squeeze(train, fixed - {0})), new[1:])
-    result = _squeeze(train, fixed)
+        return with_new_modes(typing.cast(Train, squeezed(train, fixed - {0})), new[1:])
+    result = squeezed(train, fixed)
     return with_new_modes(result, new) if isinstance(result, Train) else result
 
 
@@ -60,29 +69,34 @@ def with_new_modes(train: Train, places: Sequence[int]) -> Train:
     return Train(tuple(cores), tuple(layout), train.error)
 
 
-def sum_over(train: Train, modes: Collection[int]) -> Train | np.number:
+def sum_over(train: Train, modes: Collection[int], mean: bool = False) -> Train | np.number:
     # By Cauchy-Schwarz a sum of n terms magnifies an error by at most sqrt(n).
-    whole, part = divmod(sum(math.log2(train.shape[mode]) for mode in modes) / 2, 1)
+    growth = sum(math.log2(train.shape[mode]) for mode in modes) / 2
+    whole, part = divmod(-growth if mean else growth, 1)
     error = train.error.times(2**part, int(whole))
     if isinstance(train, Product):
-        return _summed_product(train, modes, error)
+        return _summed_product(train, modes, error, mean)
     cores, exponent = list(train.cores), 0
     for mode in modes:
         core = cores[train.positions[mode]]
         if peak(core) * core.shape[1] > float(np.finfo(train.dtype).max) / 2:
             headroom = core.shape[1].bit_length() + 1
             core, exponent = ldexp(core, -headroom), exponent + headroom
-        cores[train.positions[mode]] = long_product(np.ones((1, core.shape[1]), core.dtype), core)
+        total = long_product(np.ones((1, core.shape[1]), core.dtype), core)
+        cores[train.positions[mode]] = total / core.shape[1] if mean else total
     summed = Train(tuple(spread(cores, exponent, train.dtype)), train.layout, error)
-    return _squeeze(summed, set(modes))
+    return squeezed(summed, set(modes))
 
 
-def _summed_product(product: Product, modes: Collection[int], error: Bound) -> Train | np.number:
-    ones = {mode: np.ones(product.shape[mode], product.dtype) for mode in modes}
-    return products.with_factors(product, ones, error)
+def _summed_product(
+    product: Product, modes: Collection[int], error: Bound, mean: bool = False
+) -> Train | np.number:
+    sizes = {mode: product.shape[mode] for mode in modes}
+    weights = {k: np.full(n, 1 / n if mean else 1, product.dtype) for k, n in sizes.items()}
+    return products.with_factors(product, weights, error)
 
 
-def _squeeze(train: Train, modes: Collection[int]) -> Train | np.number:
+def squeezed(train: Train, modes: Collection[int]) -> Train | np.number:
     """Multiply the cores of `modes`, which have size 1, into their neighbours."""
     if isinstance(train, Product):
         return _summed_product(train, modes, train.error)

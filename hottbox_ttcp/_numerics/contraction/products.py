@@ -109,7 +109,7 @@ def with_factors(train: Train, factors: Mapping[int, Array], error: Bound) -> Tr
     return evaluated(plan_line(joined.network, line), joined.parts, error)
 
 
-def sliced(product: Product, keys: Mapping[int, slice], error: Bound) -> Product:
+def sliced(product: Product, keys: Mapping[int, slice | Array], error: Bound) -> Product:
     """A waiting product with some of its modes sliced, by slicing the nodes that have them."""
     plan, network = product.plan, product.plan.network
     by_label = {plan.slots[product.positions[mode]].mode[0]: key for mode, key in keys.items()}

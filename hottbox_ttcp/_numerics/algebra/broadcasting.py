@@ -1,0 +1,68 @@
+"""Elementwise sums and products of trains whose shapes broadcast, as in NumPy."""
+
+import math
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from ..base.dtypes import Shape
+from ..contraction.error_rules import product_bound
+from ..contraction.joining import join
+from ..contraction.products import plan_joined
+from ..contraction.site_assembly import relayout
+from ..contraction.waiting import realised
+from ..train import Train, other_modes
+from .arithmetic import add, multiply
+from .selection import squeezed
+
+
+def broadcast_add(x: Train, y: Train, shape: Shape) -> Train:
+    """The ranks only add, if the trains store the modes that they share in one order."""
+    if x.shape == y.shape:
+        return add([x, y])
+    (first, own), (second, other) = (_without_ones(train, shape) for train in (x, y))
+    host, guest = sorted([_stored(first, own), _stored(second, other)], key=len, reverse=True)
+    layout = list(host)
+    for stored in (guest, range(len(shape))):
+        for k, mode in enumerate(stored):
+            if mode not in layout:
+                layout.insert(layout.index(stored[k - 1]) + 1 if k else 0, mode)
+    return add([_repeated(first, own, shape, layout), _repeated(second, other, shape, layout)])
+
+
+def broadcast_multiply(x: Train, y: Train, shape: Shape) -> Train:
+    if x.shape == y.shape:
+        return multiply(x, y)
+    sizes, labels = list(shape), []
+    for train in (x, y):
+        own: list[Shape] = []
+        for mode, size in enumerate(train.shape, len(shape) - train.order):
+            own.append((mode,) if size == shape[mode] else (len(sizes),))
+            sizes.append(1)
+        labels.append(own)
+    joined = join([x, y], labels, sizes, len(shape))
+    return realised(plan_joined(joined), joined.parts, product_bound([x, y]))
+
+
+def _without_ones(train: Train, shape: Shape) -> tuple[Train, list[int]]:
+    """The train less all the modes of size 1 that can go, and the others' places in `shape`."""
+    ones = [mode for mode, size in enumerate(train.shape) if size == 1][: train.order - 1]
+    places = [len(shape) - train.order + mode for mode in other_modes(train.order, ones)]
+    return cast(Train, squeezed(train, ones)), places
+
+
+def _stored(train: Train, places: Sequence[int]) -> list[int]:
+    return [places[mode] for mode in train.layout]
+
+
+def _repeated(train: Train, places: Sequence[int], shape: Shape, layout: Sequence[int]) -> Train:
+    """The train in this shape and layout. A mode that it lacks gets an identity for every index."""
+    train = relayout(train, tuple(places.index(mode) for mode in layout if mode in places))
+    own, cores, rank = iter(train.cores), [], 1
+    for mode in layout:
+        core = next(own) if mode in places else np.eye(rank, dtype=train.dtype)[:, None, :]
+        rank = core.shape[2]
+        cores.append(np.broadcast_to(core, (len(core), shape[mode], rank)))
+    whole, part = divmod(math.log2(math.prod(shape) // math.prod(train.shape)) / 2, 1)
+    return Train(tuple(cores), tuple(layout), train.error.times(2**part, int(whole)))
