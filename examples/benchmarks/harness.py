@@ -129,3 +129,9 @@ def table(title, *header):
 
 def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def report(name, call, reference, other):
+    """A row with our time, that of a reference, and their ratio."""
+    own, theirs = least_times(call, other)
+    row(name, duration(own), reference, duration(theirs), ratio(own / theirs))

@@ -11,6 +11,7 @@ from harness import (
     peak_memory,
     race,
     ratio,
+    report,
     row,
     speedup,
     table,
@@ -90,10 +91,6 @@ def compression():
 
 def waiting():
     table("Middle modes", "Job", "Time", "Reference", "Its time", "Ours / reference")
-
-    def report(name, call, reference, other):
-        own, theirs = least_times(call, other)
-        row(name, duration(own), reference, duration(theirs), ratio(own / theirs))
 
     x, y = (TensorTT.random((100,) * 10, 20, seed) for seed in (0, 1))
     built = TensorTT.from_cores(x.contract(y, 5).stored_cores)

@@ -4,7 +4,15 @@ from functools import partial
 
 import numpy as np
 import peers
-from harness import check, duration, least_times, race, ratio, relative_error, row, speedup, table
+from harness import (
+    check,
+    race,
+    relative_error,
+    report,
+    row,
+    speedup,
+    table,
+)
 
 from hottbox_ttcp import TensorTT
 
@@ -25,11 +33,6 @@ def checked_contraction(x, y, mode):
     scale = np.abs(sums).max()  # their squares would underflow at order 100
     check(relative_error(z.entries(indices) / scale, sums / scale), 1e-9)
     return partial(x.contract, y, mode, mode)
-
-
-def report(name, call, reference, other):
-    own, theirs = least_times(call, other)
-    row(name, duration(own), reference, duration(theirs), ratio(own / theirs))
 
 
 def contraction():
