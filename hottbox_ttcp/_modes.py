@@ -2,6 +2,7 @@
 
 import itertools
 import operator
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -106,6 +107,16 @@ class Metadata:
             elif not isinstance(key, int):
                 kept.append((name, labels and labels[cast(slice, key)]))
         return Metadata(tuple(name for name, _ in kept), tuple(labels for _, labels in kept))
+
+    def reshaped(self, old: Shape, new: Shape) -> "Metadata":
+        """A mode that stays as it is keeps its name and labels."""
+        places: dict[tuple[int, int], list[int]] = defaultdict(list)  # by running size, and own
+        for mode, place in enumerate(
+            zip(itertools.accumulate(old, operator.mul), old, strict=True)
+        ):
+            places[place].append(mode)
+        wanted = zip(itertools.accumulate(new, operator.mul), new, strict=True)
+        return (self + Metadata.default(1)).take([(places[p] or [-1]).pop(0) for p in wanted])
 
     def find(self, mode: object) -> int:
         """The position of a mode given by number or by name."""

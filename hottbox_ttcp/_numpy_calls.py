@@ -26,3 +26,10 @@ def reduction(function: Callable[..., Any], tensor: Any, mode: Any, options: dic
     if not options.pop("keepdims", False):
         return function(reduced[None], **options | {"axis": 0})
     return function(np.expand_dims(reduced, modes), **options | {"axis": modes, "keepdims": True})
+
+
+def reshaped(tensor: Any, shape: Any, options: dict[str, Any]) -> Any:
+    """`numpy.reshape`, which always passes `order`, as a plain array."""
+    if "order" not in options:
+        raise TypeError(f"reshape got unexpected arguments: {sorted(options)}.")
+    return np.asarray(tensor).reshape(shape, **options)

@@ -1,7 +1,7 @@
 """The dense tensor."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Number
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from . import _numpy_calls as numpy_calls
 from . import _pickling as pickling
 from ._alignment import broadcast_metadata, warn_if_transposed
+from ._checks.arguments import parse_new_shape
 from ._checks.arrays import floating, numeric, unmasked
 from ._checks.names import mark_given
 from ._diagrams import draw_tensor
@@ -235,6 +236,16 @@ class Tensor(Named, hottbox.Tensor):
         meta = tensor_metadata(self)
         modes = meta.transposition(order)
         return Tensor._wrap(self.data.transpose(modes).copy(), meta.take(modes))
+
+    def reshape(self, shape: int | Sequence[int], **numpy_options: Any) -> "Tensor":
+        """A new tensor of this shape, in C order. A mode that stays keeps its name and labels."""
+        if numpy_options:
+            return numpy_calls.reshaped(self, shape, numpy_options)
+        require_folded(self)
+        sizes = parse_new_shape(shape, self.shape)
+        return Tensor._wrap(
+            self.data.copy().reshape(sizes), tensor_metadata(self).reshaped(self.shape, sizes)
+        )
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tensor as a node with an edge per mode, on `ax` or a new figure; return it."""

@@ -26,14 +26,16 @@ from ._files.streams import Place
 from ._indexing import indexed, keys_by_label
 from ._modes import Metadata, ModeLike, ModesLike
 from ._named import Named
-from ._numerics.algebra import arithmetic, dense, entries, selection
+from ._numerics.algebra import arithmetic, dense, entries, reshaping, selection
 from ._numerics.base.dtypes import Array, DType, Shape
+from ._numerics.base.truncation import Target
 from ._numerics.contraction.site_assembly import plan_relayout, relayout
 from ._numerics.rounding.routes import Method
 from ._numerics.train import Train
 from ._operands import Operand, as_operand, matrix_and_name, pair
 from ._plan import ContractionPlan, plan_of_pairing
 from ._support import hottbox, text
+from ._support.errors import warn_if_missed
 from ._tensor import Tensor
 from ._tolerance import compressed
 from ._ttcp import product
@@ -360,6 +362,34 @@ class TensorTT(Named, hottbox.TensorTT):
         meta = self._metadata()
         modes = meta.transposition(order)
         return TensorTT._wrap(arithmetic.transpose(self._train, modes), meta.take(modes))
+
+    def reshape(
+        self, shape: int | Sequence[int], *, eps: float | None = None, **numpy_options: Any
+    ) -> "TensorTT":
+        """NumPy's ``reshape`` in C order, as a train. A mode that stays keeps its name and labels.
+
+        Parameters
+        ----------
+        shape : int or sequence of int
+            The new shape. One size may be -1.
+        eps : float, optional
+            The relative Frobenius error allowed; by default, rounding level.
+
+        Examples
+        --------
+        >>> ramp = TensorTT([np.arange(1024.0)])
+        >>> ramp.reshape((2,) * 10).rank
+        (2, 2, 2, 2, 2, 2, 2, 2, 2)
+        """
+        if numpy_options:
+            return numpy_calls.reshaped(self, shape, numpy_options)
+        sizes, target = (
+            arguments.parse_new_shape(shape, self.shape),
+            Target(arguments.parse_eps(eps)),
+        )
+        train, error = reshaping.reshape(self._train, sizes, target.eps)
+        warn_if_missed(target, train, error)
+        return TensorTT._wrap(train, self._metadata().reshaped(self.shape, sizes))
 
     def relayout(self, layout: ModesLike | None = None) -> "TensorTT":
         """The same tensor, exactly, stored in the order `layout`; by default, the modes' own."""

@@ -12,6 +12,8 @@ import numpy as np
 from .._numerics.base.dtypes import Array, DType, Shape, core_dtype
 from .._numerics.base.truncation import Target
 from .._numerics.rounding.routes import Method
+from .._support.errors import SizeError
+from .._support.text import abbreviated, count
 from .arrays import unmasked
 
 RankLike: TypeAlias = int | Sequence[int] | Array
@@ -99,3 +101,20 @@ def parse_method(method: object) -> Method:
     if not (isinstance(method, str) and method in ("auto", "svd", "sketch")):
         raise ValueError(f'method must be "auto", "svd" or "sketch", got {method!r}.')
     return cast(Method, method)
+
+
+def parse_new_shape(shape: object, old: Shape) -> Shape:
+    """The argument of `reshape`, with any -1 filled in."""
+    items: list[Any] = list(cast(Any, shape)) if is_sequence(shape) else [shape]
+    if not all(map(is_integer, items)):
+        raise TypeError(f"shape must be an integer or a sequence of integers, got {shape!r}.")
+    sizes, size = list(map(operator.index, items)), math.prod(old)
+    if not sizes or sizes.count(-1) > 1 or any(n < 1 and n != -1 for n in sizes):
+        raise SizeError(f"shape needs sizes of at least 1, and at most one -1; got {shape!r}.")
+    known = abs(math.prod(sizes))
+    if size % known or (-1 not in sizes and known != size):
+        raise SizeError(
+            f"Cannot reshape {abbreviated(old)}, of {count(size)} entries, to "
+            f"{abbreviated(tuple(sizes))}."
+        )
+    return tuple(size // known if n == -1 else n for n in sizes)

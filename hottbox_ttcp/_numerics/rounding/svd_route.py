@@ -1,6 +1,8 @@
 """Recompress a line of sites by SVDs, with a proven error."""
 
+import itertools
 import math
+import operator
 from collections.abc import Sequence
 
 from ..base import memory
@@ -13,8 +15,10 @@ from ..sites import Site
 from .result import Rounded, advanced, cancellation_noise
 
 
-def round_by_svd(sites: Sequence[Site], exponent: int, target: Target, dtype: DType) -> Rounded:
-    """Algorithm 1 on the tensor `sites * 2**exponent`.
+def round_by_svd(
+    sites: Sequence[Site], exponent: int, target: Target, dtype: DType, sizes: Shape | None = None
+) -> Rounded:
+    """Algorithm 1 on the tensor `sites * 2**exponent`, reshaped to `sizes` if those are given.
 
     A bond's unfolding is the cores found so far, times one site, times the environment, times
     a matrix with orthonormal rows. Only the middle two affect its SVD.
@@ -22,22 +26,36 @@ def round_by_svd(sites: Sequence[Site], exponent: int, target: Target, dtype: DT
     nbytes = workspace([site.shape for site in sites]) * double(dtype).itemsize
     memory.require(nbytes, "Rounding by SVD", 'Use method="sketch", or round the operands first.')
     swept = environments(sites)
-    rule = target.rule(swept.norm, len(sites) - 1, dtype)
+    wanted = sizes or [site.shape[1] for site in sites]
+    rule = target.rule(swept.norm, len(wanted) - 1, dtype)
     cores: list[Array] = []
     losses: list[float] = []
-    carry, noise, held = swept.factors[-1], 0.0, 0
-    for site, right, cap in zip(swept.sites[:-1], swept.factors[1:], rule.caps, strict=False):
-        rank, carry = len(carry), advanced(site, carry, held)
+    carry, rank, noise, held = swept.factors[-1], 1, 0.0, 0
+    for site, right in zip(swept.sites, swept.factors[1:], strict=True):
+        carry, done = advanced(site, carry, held), len(cores)
+        ready = _dividing(wanted[done:-1], len(carry) // rank) if sizes else wanted[done:-1][:1]
+        if not ready:
+            continue
         noise = max(noise, cancellation_noise(carry, right))
-        bond = Rule(max(rule.threshold, noise), (cap,))
-        found = split(carry @ right, rank, [site.shape[1]], bond)
+        bonds = Rule(max(rule.threshold, noise), rule.caps[done : done + len(ready)])
+        axes = [size for size in (rank, *ready) if size > 1]
+        found = split((carry @ right).reshape(*axes, -1), rank, ready, bonds)
+        for core in found.cores:
+            basis = core.reshape(-1, rank := core.shape[2])
+            carry = long_product(adjoint(basis), carry.reshape(len(basis), -1))
+            held += core.nbytes
+        carry = carry.reshape(-1, len(right))
         cores += found.cores
         losses += found.losses
-        held += cores[-1].nbytes
-        carry = long_product(adjoint(found.basis()), carry)
-    cores.append(swept.sites[-1].after(carry))
+    cores.append(carry.reshape(rank, -1, 1))
     exponent += swept.exponent
     return Rounded.assemble(cores, dtype, exponent, math.hypot(*losses), noise, swept.norm)
+
+
+def _dividing(sizes: Sequence[int], length: int) -> Sequence[int]:
+    """The leading sizes that can be split off a mode of this length."""
+    products = itertools.accumulate(sizes, operator.mul)
+    return sizes[: sum(1 for _ in itertools.takewhile(lambda n: length % n == 0, products))]
 
 
 def svd_flops(shapes: Sequence[Shape]) -> int:
