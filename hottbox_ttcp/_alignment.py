@@ -51,11 +51,15 @@ def warn_if_transposed(x: Metadata, y: Metadata) -> None:
     pairs = [(a, b) for a, b in zip(x.names, y.names, strict=True) if a != b]
     if moved := {a for a, _ in pairs} & {b for _, b in pairs} - {None}:
         first, second = x.shown_names(), y.shown_names()
-        order = abbreviated(first) if set(first) == set(second) else "..."
+        mend = (
+            f"transpose({abbreviated(first)}) the second"
+            if set(first) == set(second)
+            else "transpose one, and index it with None where it lacks a mode"
+        )
         warn(
             f"The modes {abbreviated([n for n in first if n in moved])} are at different places: "
-            f"the first operand has {abbreviated(first)}, the second {abbreviated(second)}. They "
-            f"were paired by position. To pair them by name, transpose({order}) the second.",
+            f"lined up as in NumPy, the first operand has {abbreviated(first)}, the second "
+            f"{abbreviated(second)}. They were paired by position. To pair them by name, {mend}.",
             AlignmentWarning,
         )
 

@@ -59,7 +59,12 @@ class Einsum:
             ):
                 earlier, owner = known.setdefault(label, (labels, k))
                 where = f"index {expression.indices[label]!r} in operand"
-                require_labels(earlier, labels, f"{where} {owner}", f"{where} {k}")
+                require_labels(
+                    earlier,
+                    labels,
+                    f"{where} {owner}",
+                    f"{where} {k}" + ", further on," * (owner == k),
+                )
                 if labels and not isinstance(earlier, tuple):
                     known[label] = labels, k
                 names[label].add(name)

@@ -279,10 +279,15 @@ class Tensor(Named, hottbox.Tensor):
     def _combined(self, operation: np.ufunc, first: Any, second: Any) -> Any:
         """With a tensor or a Python number. NumPy answers for its own types, with an array."""
         other = second if first is self else first
-        if isinstance(other, np.ndarray | np.generic) or not isinstance(
-            other, hottbox.Tensor | Number
+        if isinstance(other, np.ndarray | np.generic) or (
+            isinstance(other, Named) and not isinstance(other, Tensor)
         ):
             return NotImplemented
+        if not isinstance(other, hottbox.Tensor | Number):
+            raise TypeError(
+                f"A Tensor combines with tensors, trains, numbers and NumPy arrays, got "
+                f"{type(other).__name__}. Make that a Tensor first."
+            )
         x, y = (as_operand(item) for item in (first, second))
         meta, shape = broadcast_metadata([x.meta, y.meta], [x.data.shape, y.data.shape])
         require_dense(

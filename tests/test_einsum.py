@@ -187,3 +187,11 @@ def test_batch_modes_of_real_data_need_little_memory(loader, subscripts, eps, mo
         result = np.asarray(einsum(subscripts, train, train))
     assert usage.peak < most
     assert_close(result, np.einsum(subscripts, train, train))
+
+
+def test_long_trains_and_many_operands():
+    order = 1000
+    x, half = TensorTT.from_cores([np.ones((1, 2, 1))] * order), np.full(2, 0.5)
+    weights = [item for mode in range(order) for item in (half, [mode])]
+    assert_close(einsum(x, range(order), *weights, [3, 500]), np.full((2, 2), 0.25))
+    assert einsum("...,...->...", x, 2 * x).mean() == pytest.approx(2)

@@ -12,6 +12,7 @@ from .network import Network
 from .slot_plan import plan_line
 
 _SWEEPS = 3
+_MOST_CARRIED = 16  # shared modes, beyond which nothing rivals weaving two trains that run alike
 
 
 def choose_line(network: Network, lines: tuple[Shape, ...], is_plain_pair: bool = False) -> Shape:
@@ -22,9 +23,13 @@ def choose_line(network: Network, lines: tuple[Shape, ...], is_plain_pair: bool 
     line, *waiting = lines
     while waiting:
         met = {label for node in line for label in network.nodes[node][1:-1]}
-        is_met = [any(met.intersection(network.nodes[node]) for node in w) for w in waiting]
-        guest = waiting.pop(is_met.index(True) if any(is_met) else 0)
-        line = _with_guest(network, line, guest, is_plain_pair)
+        meeting = [w for w in waiting if any(met.intersection(network.nodes[node]) for node in w)]
+        if lone := tuple(w[0] for w in meeting if len(w) == 1 and not is_plain_pair):
+            line = _beside_partners(network, line, lone)
+        else:
+            line = _with_guest(network, line, (meeting or waiting)[0], is_plain_pair)
+        placed = set(line)
+        waiting = [w for w in waiting if w[0] not in placed]
     return line
 
 
@@ -62,13 +67,23 @@ def line_with_layout(network: Network, line: Shape, layout: Shape) -> Shape:
     return tuple(sorted(line, key=lambda node: (places.get(node, 0), labels[node] is None)))
 
 
+def _beside_partners(network: Network, host: Shape, nodes: Shape) -> Shape:
+    """Vectors and matrices have one good place each, so any number of them go in at once."""
+    places = {node: float(place) for place, node in enumerate(host)}
+    places |= {nodes[k]: place + 0.5 for k, place in _anchors(network, host, nodes).items()}
+    return tuple(sorted(places, key=places.__getitem__))
+
+
 def _with_guest(network: Network, host: Shape, guest: Shape, is_plain_pair: bool) -> Shape:
     anchors = _anchors(network, host, guest)
     places = list(anchors.values())
     has_gaps = any(max(side) - min(side) >= len(side) for side in (places, anchors) if side)
+    is_monotone = sorted(places) in (places, places[::-1])
     if all(network.open_labels[node] is None for node in host + guest):
         return _weaves(host, guest, anchors)[0]
-    if is_plain_pair:
+    if is_monotone and len(anchors) > _MOST_CARRIED and (has_gaps or not is_plain_pair):
+        rivals = []
+    elif is_plain_pair:
         price, found = cheapest_line(network, len(host))
         rivals = [tuple(found)]
         # The search overprices only an operand that is left with one mode, such as a matrix.
@@ -81,9 +96,8 @@ def _with_guest(network: Network, host: Shape, guest: Shape, is_plain_pair: bool
         return plan_line(network, line).entries
 
     weaves = _weaves(host, guest, anchors) + _weaves(guest, host, _anchors(network, guest, host))
-    woven, rival = min(weaves, key=entries), min(rivals, key=entries)
-    is_ladder = has_gaps and sorted(places) in (places, places[::-1])
-    slack = _incompressible(network, rival) if is_ladder else 1
+    woven, rival = min(weaves, key=entries), min(rivals or weaves, key=entries)
+    slack = _incompressible(network, rival) if has_gaps and is_monotone else 1
     return woven if entries(woven) < entries(rival) * slack else rival
 
 
