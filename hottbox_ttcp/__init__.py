@@ -1,6 +1,7 @@
 """Decompose tensors into tensor trains, and contract them without making them dense."""
 
 from ._functions import einsum, einsum_plan, load, stack, ttcp
+from ._matrix_tt import MatrixTT
 from ._numerics.base.memory import set_memory_limit
 from ._pickling import register_former_modules as _register_former_modules
 from ._plan import ContractionPlan
@@ -16,6 +17,7 @@ __all__ = [
     "AccuracyWarning",
     "AlignmentWarning",
     "ContractionPlan",
+    "MatrixTT",
     "Tensor",
     "TensorTT",
     "einsum",

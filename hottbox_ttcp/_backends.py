@@ -1,4 +1,4 @@
-"""Send dense data to the code that can read it: in memory, or through Dask."""
+"""Send data to the code that can read it: in memory, through Dask, or by its non-zeros."""
 
 from typing import Any
 
@@ -11,15 +11,18 @@ from ._numerics.base.dtypes import Shape
 from ._numerics.base.truncation import Target
 from ._numerics.contraction.waiting import Product
 from ._numerics.decomposition import projection, ttsvd
+from ._numerics.decomposition.sparse import Sparse, decompose_sparse
 from ._numerics.decomposition.ttsvd import Decomposition
 from ._numerics.decomposition.unfolding import Track, untracked
 from ._numerics.train import Train
 
 
 def decompose(data: Any, layout: Shape, target: Target, track: Track = untracked) -> Decomposition:
-    """Algorithm 1 on a NumPy or Dask array."""
+    """Algorithm 1 on a NumPy, Dask or sparse array."""
     if not layout:
         raise ValueError("A tensor of order 0 is a scalar, and a train needs at least one mode.")
+    if isinstance(data, Sparse):
+        return decompose_sparse(data, layout, target)
     backend = ttsvd if isinstance(data, np.ndarray) else dask_ttsvd
     return backend.decompose(data, layout, target, track)
 

@@ -11,9 +11,11 @@ from ._checks.arrays import looks_factorised, numeric
 from ._einsum import Einsum
 from ._files import archive
 from ._files.streams import Place
+from ._matrix_tt import MatrixTT
 from ._modes import Metadata, ModesLike
 from ._numerics.algebra import arithmetic
 from ._numerics.algebra.dense import require_dense
+from ._numerics.algebra.matrices import Matrix
 from ._numerics.rounding.routes import Method
 from ._operands import as_operand
 from ._plan import ContractionPlan, plan_of_einsum
@@ -101,8 +103,8 @@ def stack(tensors: Iterable[Any], mode_name: str | None = None) -> Tensor | Tens
     return Tensor._wrap(np.stack([numeric(item) for item in data], axis=-1), meta)
 
 
-def load(path: Place) -> TensorTT:
-    """Read a train that `TensorTT.save` wrote, from a path or a binary file object.
+def load(path: Place) -> Any:
+    """Read the `TensorTT` or `MatrixTT` that `save` wrote, from a path or a binary file object.
 
     Raises
     ------
@@ -111,7 +113,9 @@ def load(path: Place) -> TensorTT:
     MemoryError
         If it declares more data than the memory limit allows.
     """
-    train, modes = archive.load(path)
+    if isinstance(loaded := archive.load(path), Matrix):
+        return MatrixTT._wrap(loaded)
+    train, modes = loaded
     result = TensorTT._wrap(train, Metadata.of_modes(modes))
     result._modes = modes
     return result

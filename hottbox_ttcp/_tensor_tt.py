@@ -14,7 +14,7 @@ from ._alignment import common_metadata
 from ._checks import arguments
 from ._checks.arguments import RankLike
 from ._checks.arrays import floating
-from ._checks.cores import hottbox_cores, train_from_cores, train_from_hottbox_cores
+from ._checks.cores import hottbox_cores, read_only, train_from_cores, train_from_hottbox_cores
 from ._checks.keys import parse_indices
 from ._checks.names import mark_given, named_modes, new_mode
 from ._dask import making
@@ -226,10 +226,7 @@ class TensorTT(Named, hottbox.TensorTT):
     @property
     def stored_cores(self) -> tuple[Array, ...]:
         """The cores as stored: read-only arrays with axes (left rank, size, right rank)."""
-        views = tuple(core.view() for core in self._train.cores)
-        for view in views:
-            view.setflags(write=False)
-        return views
+        return read_only(self._train.cores)
 
     @property
     def stored_rank(self) -> Shape:
@@ -448,11 +445,8 @@ class TensorTT(Named, hottbox.TensorTT):
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> "TensorTT":
-        if not (scalar := arguments.parse_scalar(other, self.dtype)):
-            raise TypeError(f"A train can be divided by a scalar only, got {type(other).__name__}.")
-        if scalar[0] == 0:
-            raise ZeroDivisionError("Cannot divide a train by zero.")
-        return self._alike(arithmetic.scale(self._train, *scalar, divide=True))
+        divisor = arguments.parse_divisor(other, self.dtype)
+        return self._alike(arithmetic.scale(self._train, *divisor, divide=True))
 
     def __eq__(self, other: object) -> bool:
         """HOTTBOX's meaning: equal modes and close cores. For values, use the norm of ``x - y``."""

@@ -12,7 +12,7 @@ import teneva
 import tntorch
 import torch
 from hottbox.algorithms.decomposition import TTSVD as HottboxTTSVD
-from tensorly.decomposition import tensor_train
+from tensorly.decomposition import tensor_train, tensor_train_matrix
 
 from hottbox_ttcp import TensorTT
 
@@ -151,3 +151,14 @@ def multipliers(x, y, rank, eps):
         torchtt.dmrg_hadamard(a, b, eps=eps, rmax=rank, nswp=2).cores
     )
     return calls
+
+
+def torchtt_on_batch(operator, batch):
+    """`batch` has a vector in each row."""
+    a = _torchtt(operator)
+    vectors = torch.from_numpy(batch).reshape(len(batch), *a.N)
+    return lambda: a @ vectors
+
+
+def tensorly_matrix(matrix, shape, ranks):
+    return lambda: tensor_train_matrix(matrix.reshape(2 * shape), [1, *ranks, 1])

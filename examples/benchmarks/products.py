@@ -46,13 +46,13 @@ def distance_to(reference):
     return error_of
 
 
-def against_peers(name, call, calls, error_of):
-    """A peer counts if its error is within 1.5x of ours."""
+def against_peers(name, call, calls, error_of, tolerance=None):
+    """A peer counts if its error is within the tolerance; by default, within 1.5x of ours."""
     error = error_of(call())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         tuned = map(with_best_threads, [call, *calls.values()])
-        own, *others = race(*tuned, error_of=error_of, tolerance=1.5 * error)
+        own, *others = race(*tuned, error_of=error_of, tolerance=tolerance or 1.5 * error)
     table(name, "Library", "Time")
     row(f"Ours, error {error:.1e}", f"{own}, {speedup(own, others)} faster")
     for peer, result in zip(calls, others, strict=True):

@@ -7,7 +7,16 @@ import sys
 from importlib.metadata import version
 
 # The cluster comes first, before the peers' imports add to the memory that it reports.
-SECTIONS = ["cluster", "decomposition", "trains", "products", "einsums", "paper", "scaling"]
+SECTIONS = [
+    "cluster",
+    "decomposition",
+    "trains",
+    "products",
+    "einsums",
+    "matrices",
+    "paper",
+    "scaling",
+]
 PACKAGES = [
     "numpy",
     "torch",

@@ -88,6 +88,14 @@ def parse_scalar(value: object, dtype: DType) -> tuple[complex, DType] | None:
     return number, core_dtype(np.result_type(dtype, one))
 
 
+def parse_divisor(value: object, dtype: DType) -> tuple[complex, DType]:
+    if not (scalar := parse_scalar(value, dtype)):
+        raise TypeError(f"A train can be divided by a scalar only, got {type(value).__name__}.")
+    if scalar[0] == 0:
+        raise ZeroDivisionError("Cannot divide a train by zero.")
+    return scalar
+
+
 def parse_dtype(dtype: Any, current: DType) -> DType:
     wanted = np.dtype(dtype)
     if wanted.char not in "fdFD":

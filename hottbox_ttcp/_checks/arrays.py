@@ -69,13 +69,13 @@ def _to_array(obj: Any, what: str) -> Array:
         raise TypeError(f"{what} is a SciPy sparse matrix. Make it dense with toarray() first.")
     if is_instance(obj, "pandas", "DataFrame") or is_instance(obj, "pandas", "Series"):
         obj = _without_nullable_types(obj, what)
+    _require_plain_values(obj, what)
     shape, dtype = getattr(obj, "shape", None), getattr(obj, "dtype", None)
     if isinstance(shape, tuple) and isinstance(dtype, np.dtype) and not isinstance(obj, np.ndarray):
         advice = "To read it in blocks, wrap it with dask.array.from_array."
         memory.require(math.prod(shape) * dtype.itemsize, f"{what}, loaded whole,", advice)
     if is_instance(obj, "xarray", "DataArray") or is_instance(obj, "xarray", "Variable"):
         obj = obj[...]  # else what is read from disk would stay in the user's object
-    _require_plain_values(obj, what)
     try:
         array = np.asanyarray(obj)
     except ValueError as error:
@@ -96,11 +96,14 @@ def _require_plain_values(obj: Any, what: str) -> None:
             f"{what} is a torch tensor that needs gradients, which a train cannot carry. "
             "Pass tensor.detach() instead."
         )
+    elif hasattr(type(obj), "column_shape"):
+        raise TypeError(f"{what} is a MatrixTT. Apply it with @, or pass its to_tensor().")
     elif looks_factorised(obj):
         library = type(obj).__module__.partition(".")[0]
         raise TypeError(
             f"{what} must be dense, but is or holds a factorised {type(obj).__name__} of "
-            f"{library}. Make it dense there, or see whether TensorTT.convert takes it."
+            f"{library}. Make it dense there, or see "
+            "whether TensorTT.convert or MatrixTT.convert takes it."
         )
     else:
         unmasked(obj, what)

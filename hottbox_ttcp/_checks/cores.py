@@ -1,10 +1,11 @@
 """Check the cores that users pass in, in the 3-D form and in HOTTBOX's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._numerics.algebra.matrices import Matrix
 from .._numerics.base.dtypes import Array
 from .._numerics.train import Train
 from .._support.hottbox import TensorTopologyError
@@ -40,6 +41,21 @@ def train_from_cores(cores: Any) -> Train:
     return Train.in_order(np.array(core, dtype, order="C") for core in arrays)
 
 
+def matrix_from_cores(cores: Any) -> Matrix:
+    """A matrix of copies of 4-D cores."""
+    if isinstance(cores, np.ndarray | str) or not hasattr(cores, "__iter__"):
+        raise TypeError(f"The cores must be a list of arrays, got {type(cores).__name__}.")
+    arrays = [numeric(core, f"Core {k}") for k, core in enumerate(cores)]
+    for k, core in enumerate(arrays):
+        if core.ndim != 4:
+            raise TensorTopologyError(
+                f"Core {k} has shape {core.shape}, but must be 4-D: (left rank, rows, columns, "
+                "right rank)."
+            )
+    train = train_from_cores([core.reshape(len(core), -1, core.shape[3]) for core in arrays])
+    return Matrix(train, *(tuple(core.shape[axis] for core in arrays) for axis in (1, 2)))
+
+
 def train_from_hottbox_cores(cores: Any) -> Train:
     """As `train_from_cores`, for HOTTBOX's form, in which the outer bonds have no axis."""
     if not isinstance(cores, list) or not all(isinstance(core, np.ndarray) for core in cores):
@@ -68,3 +84,10 @@ def hottbox_cores(cores: Sequence[Array]) -> list[Array]:
 def checked_factors(factors: Sequence[Any]) -> list[Array]:
     """The factors of a CP, Tucker or ring tensor."""
     return [floating(factor, f"Factor {k}") for k, factor in enumerate(factors)]
+
+
+def read_only(cores: Iterable[Array]) -> tuple[Array, ...]:
+    views = tuple(core.view() for core in cores)
+    for view in views:
+        view.setflags(write=False)
+    return views

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from .._numerics.algebra.matrices import Matrix
 from .._numerics.train import Train
 from .._support.text import count
 from .canvas import BLUE, LINE_HEIGHT, Canvas, shortened
@@ -41,10 +42,29 @@ def train_canvas(train: Train, names: Sequence[str]) -> Canvas:
             zip(train.layout, train.core_shapes, strict=True)
         )
     ]
-    canvas, shown = Canvas(), visible(train.order)
-    draw_row(canvas, cores, shown, (0, 0), pitch([cores[k] for k in shown if k is not None]))
-    return canvas
+    return _row_canvas(cores)
+
+
+def matrix_canvas(matrix: Matrix) -> Canvas:
+    sites = enumerate(zip(matrix.rows, matrix.columns, (*matrix.train.ranks, 1), strict=True))
+    return _row_canvas(
+        [
+            Core(f"A{k}", BLUE, caption("rows", count(m)), rank, caption("columns", count(n)))
+            for k, (m, n, rank) in sites
+        ]
+    )
 
 
 def draw_train(train: Train, names: Sequence[str], ax: Any) -> Any:
     return train_canvas(train, names).render(ax)
+
+
+def draw_matrix(matrix: Matrix, ax: Any) -> Any:
+    return matrix_canvas(matrix).render(ax)
+
+
+def _row_canvas(cores: Sequence[Core]) -> Canvas:
+    canvas, shown = Canvas(), visible(len(cores))
+    drawn = [cores[k] for k in shown if k is not None]
+    draw_row(canvas, cores, shown, (0, 0), pitch(drawn, [core.opposite or "" for core in drawn]))
+    return canvas

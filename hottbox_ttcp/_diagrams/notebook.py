@@ -6,31 +6,40 @@ import io
 import warnings
 from collections.abc import Sequence
 
+from .._numerics.algebra.matrices import Matrix
 from .._numerics.train import Train
 from .._support.optional import require
 from .._support.text import abbreviated, bound, elided, storage
-from .networks import train_canvas
+from .canvas import Canvas
+from .networks import matrix_canvas, train_canvas
 
 _DPI = 144
 _CSS_DPI = 96
 
 
 def train_html(train: Train, names: Sequence[str]) -> str | None:
+    facts = {"shape": abbreviated(train.shape), "modes": elided(names)}
+    return _html(train_canvas(train, names), train, facts)
+
+
+def matrix_html(matrix: Matrix) -> str | None:
+    facts = {"row shape": abbreviated(matrix.rows), "column shape": abbreviated(matrix.columns)}
+    return _html(matrix_canvas(matrix), matrix.train, facts)
+
+
+def _html(canvas: Canvas, train: Train, facts: dict[str, str]) -> str | None:
     """The diagram and a table of facts; None without matplotlib, which makes Jupyter show text."""
     try:
         figures = require("matplotlib.figure", "Drawing")
     except ImportError:
         return None
-    canvas = train_canvas(train, names)
     figure = figures.Figure(figsize=canvas.inches())  # not pyplot's, which would show it again
     canvas.render(figure.add_axes((0, 0, 1, 1)))
     image = io.BytesIO()
     with warnings.catch_warnings():  # the table below shows names that the font lacks
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(image, format="png", dpi=_DPI, facecolor="white")
-    facts = {
-        "shape": abbreviated(train.shape),
-        "modes": elided(names),
+    facts |= {
         "stored rank": abbreviated(train.ranks),
         "size": storage(train),
         "error bound": bound(train),

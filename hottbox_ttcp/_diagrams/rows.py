@@ -17,6 +17,7 @@ class Core:
     fill: str
     leg: str | None  # the caption of its open mode, if it has one
     rank: int  # of the bond to its right
+    opposite: str | None = None  # the caption of a second mode, on the other side
 
 
 def caption(name: str, size: str) -> str:
@@ -57,16 +58,17 @@ def draw_row(
     """Draw the `shown` cores rightwards from `origin`; return the x of each."""
     left, y = origin
     places = {k: left + column * step for column, k in enumerate(shown) if k is not None}
-    sign, side = (1, "bottom") if legs_up else (-1, "top")
+    sign = 1 if legs_up else -1
     hidden = {k for k in places if only_open and cores[k].leg is None}
     for k, x in places.items():
         if k in hidden:
             continue
         core = cores[k]
         canvas.node((x, y), core.label, core.fill)
-        if core.leg is not None:
-            canvas.edge((x, y), (x, y + sign * LEG))
-            canvas.text((x, y + sign * (LEG + 0.25)), core.leg, va=side)
+        for text, way in ((core.leg, sign), (core.opposite, -sign)):
+            if text is not None:
+                canvas.edge((x, y), (x, y + way * LEG))
+                canvas.text((x, y + way * (LEG + 0.25)), text, va="bottom" if way > 0 else "top")
     for (j, start), (k, end) in itertools.pairwise(places.items()):
         if j in hidden or k in hidden:
             continue

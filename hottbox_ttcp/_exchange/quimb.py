@@ -1,4 +1,4 @@
-"""quimb's matrix product states."""
+"""quimb's matrix product states and operators."""
 
 import math
 import operator
@@ -10,6 +10,7 @@ import numpy as np
 from .._checks.arrays import floating
 from .._checks.cores import hottbox_cores, train_from_cores
 from .._numerics.algebra.arithmetic import scale
+from .._numerics.algebra.matrices import Matrix
 from .._numerics.base.dtypes import Array
 from .._numerics.base.scaling import spread
 from .._numerics.train import Train
@@ -28,6 +29,19 @@ def to_quimb(train: Train) -> Any:
 
 def read_mps(mps: Any) -> Train:
     return _read_chain(mps, [[mps.site_ind(site)] for site in mps.gen_sites_present()])
+
+
+def to_quimb_operator(matrix: Matrix) -> Any:
+    quimb = require("quimb.tensor", "to_quimb")
+    return quimb.MatrixProductOperator(
+        [c.copy() for c in hottbox_cores(matrix.cores)], shape="ludr"
+    )
+
+
+def read_mpo(mpo: Any) -> Matrix:
+    physical = [[mpo.upper_ind(site), mpo.lower_ind(site)] for site in mpo.gen_sites_present()]
+    rows, columns = (tuple(map(mpo.ind_size, side)) for side in zip(*physical, strict=True))
+    return Matrix(_read_chain(mpo, physical), rows, columns)
 
 
 def _read_chain(network: Any, physical: list[list[str]]) -> Train:

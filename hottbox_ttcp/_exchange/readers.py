@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._checks.names import named_modes
+from .._numerics.algebra.matrices import Matrix
 from .._numerics.train import Train
 from .._support.hottbox import Mode
 from .._support.optional import is_instance
@@ -25,6 +26,16 @@ def from_factorised(obj: Any) -> tuple[Train, list[Mode] | None] | None:
     return train, obj.modes
 
 
+def read_matrix(obj: Any) -> Matrix:
+    for kind, read in _MATRIX_READERS.items():
+        if is_instance(obj, *kind):
+            return read(obj)
+    raise TypeError(
+        f"Cannot convert a {type(obj).__name__}: expected a TTMatrix of TensorLy, an MPO of quimb, "
+        "an operator of torchTT or a list of 4-D cores. For other data use from_dense."
+    )
+
+
 def _reader(obj: object) -> Callable[[Any], Train] | None:
     return next((read for kind, read in _READERS.items() if is_instance(obj, *kind)), None)
 
@@ -40,4 +51,10 @@ _READERS: dict[tuple[str, str], Callable[[Any], Train]] = {
     ("tntorch", "Tensor"): torch.read_tntorch,
     ("torchtt", "TT"): torch.read_torchtt,
     ("quimb.tensor", "MatrixProductState"): quimb.read_mps,
+}
+
+_MATRIX_READERS: dict[tuple[str, str], Callable[[Any], Matrix]] = {
+    ("tensorly.tt_matrix", "TTMatrix"): tensorly.read_tt_matrix,
+    ("torchtt", "TT"): torch.read_torchtt_operator,
+    ("quimb.tensor", "MatrixProductOperator"): quimb.read_mpo,
 }

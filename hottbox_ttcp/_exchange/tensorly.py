@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._checks.arrays import floating
-from .._checks.cores import checked_factors, train_from_cores
+from .._checks.cores import checked_factors, matrix_from_cores, train_from_cores
 from .._numerics.algebra.conversion import from_cp, from_ring, from_tucker
+from .._numerics.algebra.matrices import Matrix
 from .._numerics.train import Train
 from .._support.optional import require
 
@@ -39,3 +40,12 @@ def read_tucker(tucker: Any) -> Train:
 def _from_backend(tensors: Sequence[Any]) -> list[Any]:
     to_numpy = require("tensorly", "Reading a TensorLy tensor").to_numpy
     return [tensor if isinstance(tensor, np.ndarray) else to_numpy(tensor) for tensor in tensors]
+
+
+def to_tensorly_matrix(matrix: Matrix) -> Any:
+    tensorly = require("tensorly", "to_tensorly")
+    return tensorly.tt_matrix.TTMatrix([tensorly.tensor(core.copy()) for core in matrix.cores])
+
+
+def read_tt_matrix(matrix: Any) -> Matrix:
+    return matrix_from_cores(_from_backend(matrix.factors))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks.cores import train_from_cores
+from .._checks.cores import matrix_from_cores, train_from_cores
+from .._numerics.algebra.matrices import Matrix
 from .._numerics.base.dtypes import Array
 from .._numerics.train import Train
 
@@ -26,8 +27,14 @@ def read_tntorch(tensor: Any) -> Train:
 
 def read_torchtt(tt: Any) -> Train:
     if tt.is_ttm:
-        raise TypeError("This torchTT TT is an operator, not a tensor. Make it dense first.")
+        raise TypeError("This torchTT TT is an operator, not a tensor. Use MatrixTT.convert.")
     return train_from_cores(_to_numpy(tt.cores))
+
+
+def read_torchtt_operator(tt: Any) -> Matrix:
+    if not tt.is_ttm:
+        raise TypeError("This torchTT TT is a tensor, not an operator. Use TensorTT.convert.")
+    return matrix_from_cores(_to_numpy(tt.cores))
 
 
 def _to_numpy(tensors: Sequence[Any]) -> list[Array]:

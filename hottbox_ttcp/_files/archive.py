@@ -1,17 +1,19 @@
-"""Save and load a train as one `.npz` file; docs/data.md describes the format."""
+"""Save and load a train or a matrix as one `.npz` file; docs/data.md describes the format."""
 
 import json
 import math
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
-from .._checks.cores import checked_cores
+from .._checks.cores import checked_cores, matrix_from_cores
 from .._checks.names import is_marked, new_mode
+from .._numerics.algebra.matrices import Matrix
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array
 from .._numerics.bound import Bound
@@ -35,22 +37,32 @@ def save(place: Place, train: Train, modes: Sequence[Mode]) -> None:
         | ({"given": True} if is_marked(m) else {})
         for m in modes
     ]
-    labels = [mode["labels"] for mode in described]
-    version = 2 if train.error.is_estimated or label_codec.needs_version_2(labels) else 1
+    version = 2 if label_codec.needs_version_2([mode["labels"] for mode in described]) else 1
+    extras = {"layout": np.array(train.layout, np.int64), "modes": json.dumps(described)}
+    _write(place, version, train.cores, train.error, extras)
+
+
+def save_matrix(place: Place, matrix: Matrix) -> None:
+    _write(place, 2, matrix.cores, matrix.train.error, {"kind": "matrix"})
+
+
+def _write(
+    place: Place, version: int, cores: Sequence[Array], error: Bound, extras: dict[str, Any]
+) -> None:
+    """`version` is the lowest that holds the extras."""
     arrays: dict[str, Any] = {
         "format": _FORMAT,
-        "format_version": np.int64(version),
-        "layout": np.array(train.layout, np.int64),
-        "error_bound": np.float64(train.error_bound),
-        **({"error_is_estimated": np.True_} if train.error.is_estimated else {}),
-        "modes": json.dumps(described),
-        **{f"core_{k}": core for k, core in enumerate(train.cores)},
+        "format_version": np.int64(2 if error.is_estimated else version),
+        "error_bound": np.float64(error.value()),
+        **({"error_is_estimated": np.True_} if error.is_estimated else {}),
+        **extras,
+        **{f"core_{k}": core for k, core in enumerate(cores)},
     }
     with streams.writing(place) as file:
         np.savez(file, **arrays)
 
 
-def load(place: Place) -> tuple[Train, list[Mode]]:
+def load(place: Place) -> tuple[Train, list[Mode]] | Matrix:
     with streams.reading(place) as (file, name):
         start = file.tell()
         if not _ZIP_SIGNATURE.startswith(file.read(4)):
@@ -117,19 +129,25 @@ def _declared_size(archive: zipfile.ZipFile, member: str) -> int:
         return stream.tell() + abs(math.prod(shape)) * dtype.itemsize
 
 
-def _parsed(arrays: dict[str, Array]) -> tuple[Train, list[Mode]]:
-    layout, error = arrays["layout"], arrays["error_bound"]
+def _parsed(arrays: dict[str, Array]) -> tuple[Train, list[Mode]] | Matrix:
+    error, is_estimated = arrays["error_bound"], arrays.get("error_is_estimated", np.False_)
+    if error.shape or error.dtype.kind != "f" or not error >= 0 or is_estimated.dtype != bool:
+        raise ValueError(f"the error bound is {error}, and error_is_estimated {is_estimated}")
+    bound = Bound(float(error), is_estimated=bool(is_estimated))
     order = sum(name.startswith("core_") for name in arrays)
-    if layout.dtype.kind not in "iu" or sorted(layout.tolist()) != list(range(order)):
-        raise ValueError(f"the layout is not a permutation of its {order} cores")
-    if error.shape or error.dtype.kind != "f" or not error >= 0:
-        raise ValueError(f"the error bound is {error}")
     cores = [arrays[f"core_{k}"] for k in range(order)]
     if len(types := {core.dtype.char for core in cores}) > 1 or not types <= set("fdFD"):
         raise ValueError("the cores are not all of one floating type")
-    bound = Bound(float(error), is_estimated=bool(arrays.get("error_is_estimated", False)))
-    train = Train(tuple(checked_cores(cores)), tuple(layout.tolist()), bound)
+    if "kind" in arrays:
+        if arrays["kind"].tolist() != "matrix":
+            raise KeyError(arrays["kind"].tolist())
+        matrix = matrix_from_cores(cores)
+        return replace(matrix, train=matrix.train.alike(error=bound))
 
+    layout = arrays["layout"]
+    if layout.dtype.kind not in "iu" or sorted(layout.tolist()) != list(range(order)):
+        raise ValueError(f"the layout is not a permutation of its {order} cores")
+    train = Train(tuple(checked_cores(cores)), tuple(layout.tolist()), bound)
     described = json.loads(arrays["modes"].item())
     if len(described) != order:
         raise ValueError(f"it describes {len(described)} modes, but has {order} cores")

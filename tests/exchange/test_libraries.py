@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from hottbox.errors import ModeError
 
-from hottbox_ttcp import TTSVD, TensorTT, load, stack, ttcp
+from hottbox_ttcp import TTSVD, MatrixTT, TensorTT, load, stack, ttcp
 from tests.helpers import (
     assert_close,
     gaussian,
@@ -159,6 +159,8 @@ def test_the_trains_of_torch_libraries():
         assert_close(TensorTT.convert(theirs), theirs.numpy(), 1e-6)
     theirs = torchtt.random([3, 4, 5], 2)
     assert_close(ttcp(theirs, np.ones(4), 1, 0), theirs.numpy().sum(1))
+    operator = torchtt.random([(2, 3), (4, 5)], 2)
+    assert_close(MatrixTT.convert(operator), operator.numpy().reshape(8, 15))
     with pytest.raises(TypeError, match="detach"):
         TTSVD().fit(torch.ones(2, 2, requires_grad=True))
 

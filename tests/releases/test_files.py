@@ -106,3 +106,21 @@ def test_a_subclass_keeps_its_slots():
 
 def test_a_pickled_warning():
     assert pickle.loads(b"chottbox_ttcp._errors\nAccuracyWarning\n.") is AccuracyWarning
+
+
+def test_the_version_2_fixtures_open_whole():
+    matrix, train = (load(DATA / f"version_2_{kind}.npz") for kind in ("matrix", "train"))
+    first, second = np.arange(8.0).reshape(2, 2, 2), np.arange(6.0).reshape(2, 3) * 1j
+    assert np.array_equal(matrix, (first @ second).reshape(2, 6))
+    assert (matrix.column_shape, matrix.error_bound, matrix.error_is_estimated) == (
+        (2, 3),
+        0.25,
+        True,
+    )
+    assert (list(np.asarray(train)), train.error_bound, train.error_is_estimated) == (
+        [1, 2],
+        0.5,
+        True,
+    )
+    assert repr(train.modes[0].index) == "[<NA>, 'a']"
+    assert train[None].mode_names[1] == "mode-0"

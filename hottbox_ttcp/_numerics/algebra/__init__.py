@@ -1,4 +1,4 @@
-"""What is done with finished trains: arithmetic, selection, dense values, other formats.
+"""What is done with finished trains: arithmetic, selection, reshaping, matrices, dense values.
 
 May import all the rest of `_numerics`.
 """

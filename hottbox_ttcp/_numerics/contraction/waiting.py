@@ -64,6 +64,8 @@ class Product(Train):
 
     def steady_sites(self) -> tuple[Sequence[ProductSite], int]:
         """The cheapest sites for a matrix of few rows, which gains little from narrow bonds."""
+        if any(len(slot.mode) > 1 for slot in self.plan.slots):  # a matrix, never narrowed
+            return self.sites()
         wide = plan_line(self.plan.network, self.plan.line, narrow=False)
         is_rival = [slot.mode for slot in wide.slots] == [slot.mode for slot in self.plan.slots]
         return self._sites_of(min(self.plan, wide, key=sweep_flops) if is_rival else self.plan)

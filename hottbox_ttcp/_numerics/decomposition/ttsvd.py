@@ -34,10 +34,13 @@ class Decomposition:
         norm: float,
         loss: float,
         exponent: int,
+        is_estimated: bool = False,
     ) -> "Decomposition":
         """From the decomposition of the data divided by `2**exponent`."""
         train = Train(
-            tuple(spread(cores, exponent, dtype)), layout, Bound(to_float(loss, exponent))
+            tuple(spread(cores, exponent, dtype)),
+            layout,
+            Bound(to_float(loss, exponent), is_estimated=is_estimated),
         )
         if exponent:
             with np.errstate(over="ignore"):

@@ -1,0 +1,52 @@
+"""Check how the rows and columns of a TT-matrix are split into modes."""
+
+import math
+from typing import Any
+
+from .._numerics.base.dtypes import Shape
+from .._support.errors import SizeError
+from .._support.text import abbreviated, count
+from .arguments import positive_integers
+
+
+def parse_splitting(shape: Shape, row_shape: Any, column_shape: Any) -> tuple[Shape, Shape]:
+    """The modes of the rows and of the columns of a matrix of this shape."""
+    if len(shape) != 2:
+        raise SizeError(f"A matrix has two modes, but this has shape {shape}.")
+    rows = positive_integers(row_shape, "row_shape")
+    columns = rows if column_shape is None else positive_integers(column_shape, "column_shape")
+    both = f"row_shape {abbreviated(rows)} and column_shape {abbreviated(columns)}"
+    if not rows or len(rows) != len(columns):
+        raise SizeError(f"{both} need one size each per core. Pad the shorter with ones.")
+    if (math.prod(rows), math.prod(columns)) != shape:
+        raise SizeError(
+            f"The matrix has shape {abbreviated(shape)}, but {both} make "
+            f"{abbreviated((math.prod(rows), math.prod(columns)))}."
+        )
+    return rows, columns
+
+
+def require_same_split(own: Shape, other: Shape, first: str, second: str, mend: str) -> None:
+    """Check that two sides, which `first` and `second` describe, have the same modes."""
+    if own == other:
+        return
+    sizes = math.prod(own), math.prod(other)
+    if sizes[0] != sizes[1]:
+        raise SizeError(
+            f"The sizes differ: {first} is {abbreviated(own)}, of {count(sizes[0])} entries, but "
+            f"{second} is {abbreviated(other)}, of {count(sizes[1])}. No reshape can mend that."
+        )
+    raise SizeError(
+        f"The splittings differ: {first} is {abbreviated(own)}, but {second} is "
+        f"{abbreviated(other)}. Mend that with {mend}."
+    )
+
+
+def reshape_call(rows: Shape, columns: Shape, given: Shape) -> str:
+    """The call that gives a matrix these modes. `given` is one side; the other is made to fit."""
+
+    def fitted(sizes: Shape) -> Shape:
+        padded = (*sizes, *[1] * len(given))
+        return (*padded[: len(given) - 1], math.prod(padded[len(given) - 1 :]))
+
+    return f"reshape({abbreviated(fitted(rows))}, {abbreviated(fitted(columns))})"

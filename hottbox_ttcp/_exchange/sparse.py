@@ -1,0 +1,31 @@
+"""The sparse arrays of SciPy and of pydata's `sparse`."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks.arrays import require_numbers
+from .._numerics.decomposition.sparse import Sparse
+from .._support.optional import is_instance
+
+_KINDS = [("scipy.sparse", "spmatrix"), ("scipy.sparse", "sparray"), ("sparse", "SparseArray")]
+
+
+def is_sparse(obj: object) -> bool:
+    return any(is_instance(obj, *kind) for kind in _KINDS)
+
+
+def read_sparse(array: Any) -> Sparse:
+    """The entries as they are stored, shared where they can be."""
+    if (fill := getattr(array, "fill_value", 0)) != 0:
+        raise ValueError(
+            f"The sparse array has the fill value {fill}, but only zero is sparse to a train. "
+            "Subtract that value first, and add it to the train."
+        )
+    require_numbers(array, "The data")
+    listed = array.asformat("coo")
+    coordinates = listed.coords if hasattr(listed, "coords") else (listed.row, listed.col)
+    shape = tuple(map(int, listed.shape))
+    if not len(listed.data):
+        return Sparse([np.zeros(1, int)] * len(shape), np.zeros(1, listed.dtype), shape)
+    return Sparse(list(coordinates), listed.data, shape)

@@ -1,0 +1,71 @@
+"""The dominant left singular subspace of a large sparse matrix, by subspace iteration."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..base import memory
+from ..base.dtypes import ROUNDOFF, Array
+from ..base.linalg import adjoint, orthonormalise
+from ..base.scaling import energy, frobenius
+from ..base.truncation import Rule
+
+_FIRST_WIDTH = 16
+_SPARE = 10  # columns beyond a cap
+_ITERATIONS = 3
+_SHARE = 1 / 8  # of a bond's allowance, that the subspace may miss
+_RESOLVED = 1e-3  # a relative residual above this follows from the norms
+_MOST_MEASURED = 2**30  # entries of a dense residual that are worth computing
+_PROBES = 32
+_MARGIN = 3  # which so many probes fall short of with a chance below 1e-9
+_COPIES = 5  # of the projection, for the iteration and for the step that follows
+
+
+def dominant_range(matrix: Any, rule: Rule, advice: str) -> tuple[Array, Array, float, bool]:
+    """An orthonormal `Q`, then `Q^H A`, the norm that they miss, and whether that is estimated."""
+    rng, norm = np.random.default_rng(0), frobenius(matrix.data)
+    adjoint_matrix = matrix.conj().T
+    most = min(*matrix.shape, rule.caps[0] + _SPARE)
+    width = min(_FIRST_WIDTH, most)
+    while True:
+        nbytes = _COPIES * width * sum(matrix.shape) * matrix.dtype.itemsize
+        memory.require(nbytes, "The decomposition", advice)
+        basis = orthonormalise(matrix @ rng.standard_normal((matrix.shape[1], width)))[0]
+        for _ in range(_ITERATIONS):
+            projected = adjoint(adjoint_matrix @ basis)
+            if not _is_resolved(norm, projected):
+                break  # a product with the Gram matrix would lose the weak directions
+            basis = orthonormalise(matrix @ adjoint(projected))[0]
+        else:
+            projected = adjoint(adjoint_matrix @ basis)
+        missed, is_estimated = _residual(matrix, basis, projected, norm, rng)
+        goal = max(_SHARE * rule.threshold, 4 * math.sqrt(width) * ROUNDOFF * norm * _MARGIN)
+        if missed <= goal or width == most:
+            return basis, projected, missed, is_estimated
+        # What is missed needs at least so many more directions, if none beats the weakest found.
+        weakest = np.linalg.eigvalsh(projected @ adjoint(projected))[0]
+        needed = (missed**2 - rule.threshold**2) / max(weakest, ROUNDOFF * norm**2)
+        width = min(most, max(2 * width, width + int(needed)))
+
+
+def _is_resolved(norm: float, projected: Array) -> bool:
+    return norm**2 - energy(projected) > (_RESOLVED * norm) ** 2
+
+
+def _residual(
+    matrix: Any, basis: Array, projected: Array, norm: float, rng: np.random.Generator
+) -> tuple[float, bool]:
+    rows, columns = matrix.shape
+    if basis.shape[1] == rows:
+        return 0.0, False
+    if _is_resolved(norm, projected):
+        return math.sqrt(norm**2 - frobenius(projected) ** 2), False
+    if rows * columns <= _MOST_MEASURED:
+        step = max(1, 2**20 // rows)
+        parts = (slice(start, start + step) for start in range(0, columns, step))
+        return math.sqrt(
+            sum(energy(basis @ projected[:, p] - matrix[:, p].toarray()) for p in parts)
+        ), False
+    probed = np.hstack([matrix @ rng.standard_normal((columns, 4)) for _ in range(_PROBES // 4)])
+    return _MARGIN * math.sqrt(energy(probed - basis @ (adjoint(basis) @ probed)) / _PROBES), True

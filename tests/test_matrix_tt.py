@@ -1,0 +1,221 @@
+import io
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse
+import scipy.sparse.linalg
+from hottbox.errors import TensorShapeError, TensorTopologyError
+
+from hottbox_ttcp import MatrixTT, TensorTT, load, ttcp
+from tests.helpers import (
+    assert_close,
+    distance,
+    gaussian,
+    plain_ttsvd,
+    random_cores,
+    traced_memory,
+    train_and_dense,
+)
+
+X, Z = np.array([[0.0, 1], [1, 0]]), np.diag([1.0, -1])
+
+
+def matrix_and_dense(rows, columns, rank=3, seed=0, dtype=float):
+    fused = random_cores(np.multiply(rows, columns), rank, seed, dtype)
+    cores = [c.reshape(len(c), m, n, -1) for c, m, n in zip(fused, rows, columns, strict=True)]
+    dense = np.ones((1, 1, 1))
+    for core in cores:
+        dense = np.einsum("ija,aklb->ikjlb", dense, core)
+        dense = dense.reshape(len(dense) * core.shape[1], -1, core.shape[3])
+    return MatrixTT.from_cores(cores), dense[:, :, 0]
+
+
+def laplacian(bits):
+    return scipy.sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (2**bits, 2**bits))
+
+
+A, DENSE = matrix_and_dense((2, 3, 1, 4), (3, 2, 2, 2), dtype=complex)
+
+
+def test_algebra(every_product):
+    b, other = matrix_and_dense(A.column_shape, (2, 1, 3, 2), seed=1)
+    for result, expected in [
+        (A, DENSE),
+        (A @ b, DENSE @ other),
+        ((A @ b).H @ A, (DENSE @ other).conj().T @ DENSE),
+        ((A @ b).T.round(1e-13), (DENSE @ other).T),
+        ((A @ b).round(method="sketch"), DENSE @ other),
+        (sum([2 * A, -A / 4, A * 1j]) - A.conj(), (1.75 + 1j) * DENSE - DENSE.conj()),
+        (MatrixTT.kron([X, b, scipy.sparse.eye(2)]), np.kron(np.kron(X, other), np.eye(2))),
+        (A.reshape((4, 6), (2, 12)), DENSE),
+        (A.reshape((2, 2, 2, 3, 1), (1, 4, 1, 3, 2)), DENSE),
+        (MatrixTT.identity((2, 3)), np.eye(6)),
+        (pickle.loads(pickle.dumps(A @ b)), DENSE @ other),
+    ]:
+        assert (type(result), result.shape) == (MatrixTT, expected.shape)
+        assert_close(result, expected)
+        assert result.frob_norm == pytest.approx(np.linalg.norm(expected))
+    assert (A @ A.H).trace() == pytest.approx(np.vdot(DENSE, DENSE))
+    assert_close(A.to_tensor(), DENSE.reshape(A.row_shape + A.column_shape))
+
+
+def test_products_with_trains_in_any_layout(every_product):
+    x, vector = train_and_dense(A.column_shape, layout=(2, 0, 3, 1))
+    x.set_mode_names({0: "a"})
+    y, expected = A @ x, (DENSE @ vector.ravel()).reshape(A.row_shape)
+    assert (y.layout, y.mode_names[0]) == ((0, 1, 2, 3), "a")
+    assert_close(y, expected)
+    assert_close(y[1, :, 0, 1:].sum(0), expected[1, :, 0, 1:].sum(0))
+    assert_close(y.contract(x, 1, 0), np.tensordot(expected, vector, (1, 0)))
+    assert_close(y @ A, (expected.ravel() @ DENSE).reshape(x.shape))
+    assert_close((A.H @ A) @ x, (DENSE.conj().T @ expected.ravel()).reshape(x.shape))
+    assert_close(MatrixTT.diagonal(x), np.diag(vector.ravel()))
+
+
+@pytest.mark.parametrize("shape", [(24,), (24, 1), (24, 50_000), (2, 24, 3)])
+def test_products_with_dense_arrays(shape, every_product):
+    array = gaussian(shape)
+    for matrix, dense in ((A, DENSE), (A.T @ A, DENSE.T @ DENSE)):
+        assert type(matrix @ array) is np.ndarray
+        assert_close(matrix @ array, dense @ array)
+        left = array.swapaxes(-1, -min(2, array.ndim))
+        assert_close(left @ matrix, left @ dense)
+    single = matrix_and_dense((4, 6), (4, 6), dtype="f")[0]
+    assert (single @ array.astype("f")).dtype == np.float32
+
+
+def test_a_large_product_waits():
+    a = MatrixTT([c.reshape(len(c), 2, 2, -1) for c in random_cores((4,) * 20, 32)])
+    with traced_memory() as usage:
+        square = a @ a
+    assert usage.peak < a.nbytes < square.nbytes / 500
+    assert square.round(rank=4).error_is_estimated
+
+
+@pytest.mark.parametrize("make", [MatrixTT.from_dense, MatrixTT.from_sparse])
+@pytest.mark.parametrize("eps", [None, 0.4])
+def test_decomposition_has_the_ranks_of_a_plain_svd(make, eps):
+    dense = DENSE * (gaussian(DENSE.shape) > 0.5)
+    given = dense if make == MatrixTT.from_dense else scipy.sparse.csr_matrix(dense)
+    matrix = make(given, (2, 3, 4), (4, 3, 2), eps=eps)
+    fused = dense.reshape(2, 3, 4, 4, 3, 2).transpose(0, 3, 1, 4, 2, 5).reshape(8, 9, 8)
+    assert matrix.rank == plain_ttsvd(fused, eps or 1e-14)[0]
+    assert matrix.error_bound == pytest.approx(distance(matrix, dense), abs=1e-11)
+
+
+def test_the_laplacian_on_a_million_points_has_rank_3():
+    matrix = MatrixTT.from_sparse(laplacian(20), (2,) * 20)
+    assert set(matrix.rank) == {3}
+    vector = gaussian(2**20)
+    assert_close(matrix @ vector, laplacian(20) @ vector)
+
+
+def test_newtons_iteration_finds_the_inverse_of_the_laplacian():
+    a, identity = MatrixTT.from_sparse(laplacian(8), (2,) * 8), MatrixTT.identity((2,) * 8)
+    exact, inverse = np.linalg.inv(laplacian(8).toarray()), identity / 4
+    assert max(MatrixTT.from_dense(exact, (2,) * 8, eps=1e-10).rank) == 5
+    for _ in range(22):
+        inverse = (inverse @ (2 * identity - (a @ inverse).round(1e-12))).round(1e-10)
+    assert max(inverse.rank) <= 6
+    assert_close(inverse, exact, 1e-8)
+
+
+def test_the_fourier_transform_has_a_low_rank():
+    reversal = np.arange(512).reshape((2,) * 9).T.ravel()
+    dft = MatrixTT.from_dense(np.fft.fft(np.eye(512))[reversal], (2,) * 9, eps=1e-10)
+    x, signal = train_and_dense((2,) * 9)
+    assert max(dft.rank) <= 12
+    assert_close((dft @ x).transpose().reshape(-1), np.fft.fft(signal.ravel()), 1e-9)
+
+
+def test_the_ground_state_of_the_ising_chain():
+    def term(first, *operators):
+        return MatrixTT.kron(
+            [np.eye(2)] * first + [*operators] + [np.eye(2)] * (10 - first - len(operators))
+        )
+
+    ising = (-sum(term(k, Z, Z) for k in range(9)) - sum(term(k, X) for k in range(10))).round(
+        1e-12
+    )
+    assert max(ising.rank) == 3
+    energy = scipy.sparse.linalg.eigsh(ising, 1, which="SA", v0=np.ones(1024))[0]
+    assert energy == pytest.approx([-12.38148999965475], 1e-12)
+    assert_close(scipy.sparse.linalg.aslinearoperator(A).H @ DENSE, DENSE.conj().T @ DENSE)
+
+
+def test_unitary_factors_do_not_grow_the_bound():
+    unitary = MatrixTT.kron([np.linalg.qr(gaussian((2, 2), k, complex))[0] for k in range(60)])
+    x = TensorTT.random((2,) * 60, 4, seed=0).round(rank=3)
+    assert (unitary @ x).error_bound == pytest.approx(x.error_bound, 1e-12)
+    assert (x @ unitary).error_bound == pytest.approx(x.error_bound, 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_bound_of_a_product_holds(seed, every_product):
+    (a, p), (b, q) = (matrix_and_dense((2, 3, 2), (2, 3, 2), 3, (seed, k)) for k in (0, 1))
+    x, v = train_and_dense((2, 3, 2), 2, seed)
+    for result, expected in [
+        (a.round(rank=2) @ b.round(rank=2), p @ q),
+        (a @ b @ x.round(rank=1), (p @ q @ v.ravel()).reshape(v.shape)),
+        (a.round(rank=1) @ x, (p @ v.ravel()).reshape(v.shape)),
+        (MatrixTT.kron([a.round(rank=2), b]), np.kron(p, q)),
+    ]:
+        assert 0 < distance(result, expected) <= result.error_bound * (1 + 1e-12)
+
+
+def test_files_and_display():
+    rounded = A.round(rank=2, method="sketch")
+    rounded.save(file := io.BytesIO())
+    twin = load(io.BytesIO(file.getvalue()))
+    assert repr(twin) == repr(rounded)
+    assert (twin.error_bound, twin.error_is_estimated) == (rounded.error_bound, True)
+    assert all(map(np.array_equal, twin.cores, rounded.cores))
+    pytest.importorskip("matplotlib")
+    assert {"rows\n4", "columns\n3"} <= {text.get_text() for text in A.draw().texts}
+    assert "(2, 3, 1, 4)" in A._repr_html_()
+
+
+def test_other_libraries():
+    tl, _ = map(pytest.importorskip, ["tensorly", "quimb.tensor"])
+    square, dense = matrix_and_dense((2, 3, 2), (2, 3, 2), dtype=complex)
+    assert_close(tl.tt_matrix_to_matrix(A.to_tensorly()), DENSE)
+    assert_close(square.to_quimb().to_dense(), dense)
+    for theirs in (A.to_tensorly(), A.to_quimb(), A.cores, A):
+        assert_close(MatrixTT.convert(theirs), DENSE)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (
+            lambda: A @ TensorTT.random((4, 6), 1),
+            TensorShapeError,
+            r"\(4, 6\).*reshape\(\(3, 2, 2, 2\)\)",
+        ),
+        (lambda: TensorTT.random((4, 5), 1) @ A, TensorShapeError, "row_shape.*24 entries.*of 20"),
+        (
+            lambda: A @ A,
+            TensorShapeError,
+            r"reshape\(\(3, 2, 2, 2\), \(3, 2, 2, 2\)\) on the second",
+        ),
+        (lambda: A + A.T, TensorShapeError, r"reshape\(\(2, 3, 1, 4\), \(3, 2, 2, 2\)\)"),
+        (A.trace, TensorShapeError, "reshape"),
+        (lambda: A @ np.ones((4, 6)), ValueError, r"24 columns.*reshape\(24\)"),
+        (lambda: A * A, TypeError, "@"),
+        (lambda: 1 - A, TypeError, "identity"),
+        (lambda: ttcp(A, np.ones(24), 1, 0), TypeError, "to_tensor"),
+        (lambda: MatrixTT.from_dense(DENSE, (4, 5)), ValueError, r"\(24, 24\).*\(20, 20\)"),
+        (lambda: MatrixTT.from_dense(DENSE, (4, 6), (24,)), ValueError, "Pad"),
+        (lambda: MatrixTT.from_dense(np.ones(4), (4,)), ValueError, "two modes"),
+        (lambda: MatrixTT.from_sparse(DENSE, (4, 6)), TypeError, "from_dense"),
+        (lambda: MatrixTT.convert(DENSE), TypeError, "from_dense"),
+        (lambda: MatrixTT([np.ones((1, 2, 1))]), TensorTopologyError, "4-D"),
+        (lambda: MatrixTT.kron([]), ValueError, "empty"),
+        (lambda: MatrixTT.kron([X, np.ones(2)]), ValueError, "Factor 1"),
+        (lambda: np.asarray(MatrixTT.identity((2,) * 30)), MemoryError, "with @"),
+    ],
+)
+def test_bad_input(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
