@@ -104,23 +104,35 @@ def _step(
 
     summed = [label for label in own if label not in merge.labels]
     new = as_wished(label for label in other if label not in own)
-    row = list(itertools.takewhile(lambda label: label not in other, own[::-1]))[::-1]
-    loops = [label for label in own if label not in summed and label not in row]
     multiply: Callable[[Array, Array], Array] = long_product
+
+    def in_place(result: list[int]) -> tuple[list[int], list[int], list[int]] | None:
+        """`result` as the loops, rows and columns of products that read `large` as it lies."""
+        pairs = zip(own[::-1], result[::-1], strict=False)
+        columns = len(
+            list(itertools.takewhile(lambda p: p[0] == p[1] and p[0] not in other, pairs))
+        )
+        cut = len(result) - columns
+        start = cut - len(list(itertools.takewhile(new.__contains__, result[:cut][::-1])))
+        is_run = own.index(summed[-1]) - own.index(summed[0]) < len(summed)
+        is_worth = size(result[start:] + summed) >= _WORTH_A_CALL
+        if is_run and is_worth and size(result[cut:]) >= _SHORTEST_ROW:
+            return result[:start], result[start:cut], result[cut:]
+        return None
+
+    kept = [label for label in own if label in merge.labels]
+    trailing = len(list(itertools.takewhile(lambda label: label not in other, own[::-1])))
+    natural = kept[: len(kept) - trailing] + new + kept[len(kept) - trailing :]
+    wished = as_wished(kept + new)
     if not summed:
-        result = as_wished([*own, *new])
-        multiply, groups = _elementwise, [[label] for label in result]
+        multiply, result, groups = _elementwise, wished, [[label] for label in wished]
         left, right = view(large, *groups), view(small, *groups)
-    elif (
-        own.index(summed[-1]) - own.index(summed[0]) < len(summed)
-        and size(row) >= _SHORTEST_ROW
-        and size(new + summed + row) >= _WORTH_A_CALL
-    ):
-        result = loops + new + row
-        multiply, groups = _batched, [[label] for label in loops]
-        left, right = view(small, *groups, new, summed), view(large, *groups, summed, row)
+    elif found := (merge.labels <= wish.keys() and in_place(wished)) or in_place(natural):
+        loops, rows, columns = found
+        multiply, result, groups = _batched, loops + rows + columns, [[label] for label in loops]
+        left, right = view(small, *groups, rows, summed), view(large, *groups, summed, columns)
     else:
-        batch = [label for label in loops if label in other]
+        batch = [label for label in kept if label in other]
         free = [label for label in own if label not in other]
         result = batch + free + new
         left, right = view(large, batch, free, summed), view(small, batch, summed, new)
