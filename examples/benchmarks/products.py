@@ -54,7 +54,7 @@ def against_peers(name, call, calls, error_of, tolerance=None):
         tuned = map(with_best_threads, [call, *calls.values()])
         own, *others = race(*tuned, error_of=error_of, tolerance=tolerance or 1.5 * error)
     table(name, "Library", "Time")
-    row(f"Ours, error {error:.1e}", f"{own}, {speedup(own, others)} faster")
+    row(f"Ours, error {error:.1e}", f"{own}, speed-up {speedup(own, others)}")
     for peer, result in zip(calls, others, strict=True):
         row(peer, result)
 

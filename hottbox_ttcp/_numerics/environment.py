@@ -77,8 +77,9 @@ def row_factor(matrix: Array) -> Array:
 
 def squared_lengths(matrix: Array) -> Array:
     """The squared norm of each row."""
-    parts = (matrix.real, matrix.imag) if matrix.dtype.kind == "c" else (matrix,)
-    return np.sum([np.einsum("ij,ij->i", part, part) for part in parts], axis=0)
+    if matrix.dtype.kind == "c":
+        return squared_lengths(matrix.real) + squared_lengths(matrix.imag)
+    return np.einsum("ij,ij->i", matrix, matrix)
 
 
 def _factor(site: Site, right: Array, check_range: bool) -> Array | None:
@@ -87,11 +88,11 @@ def _factor(site: Site, right: Array, check_range: bool) -> Array | None:
     columns = size * right.shape[1]
     is_large = columns > rows and rows * columns > SMALL
     with np.errstate(all="ignore"):
-        slabs = _slabs(site, right)
-        summary = gram_of(slabs()) if is_large else np.hstack(list(slabs()))
+        slabs = _slabs(site, right) if is_large else list
+        summary = gram_of(slabs()) if is_large else site.before(right)
         squares = summary.diagonal().real if is_large else squared_lengths(summary)
-    if check_range and not all(
-        is_moderate(x, squares.dtype) for x in (squares.min(), squares.max())
+    if check_range and not (
+        is_moderate(squares.min(), squares.dtype) and is_moderate(squares.max(), squares.dtype)
     ):
         return None
     if not is_large:

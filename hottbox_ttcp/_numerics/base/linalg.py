@@ -6,10 +6,13 @@ the two makes both several times slower.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
 from .dtypes import ROUNDOFF, Array, DType, as_double
+from .scaling import energy
 
 SMALL = 2**14  # up to this many entries, one LAPACK call beats any sequence of products
 
@@ -27,7 +30,7 @@ def long_product(a: Array, b: Array) -> Array:
     """`a @ b`, summed pairwise. BLAS adds in a row, and loses digits on many like terms."""
     terms = a.shape[-1]
     if terms <= _SHORT_SUM:
-        return a @ b
+        return np.matmul(a, b, order="C")
     half = terms // 2
     product = long_product(a[..., :half], b[..., :half, :])
     product += long_product(a[..., half:], b[..., half:, :])
@@ -36,7 +39,28 @@ def long_product(a: Array, b: Array) -> Array:
 
 def householder_factor(matrix: Array) -> Array:
     """A square `F` with `F F^H = A A^H`, for a wide `A`."""
-    return np.asarray(np.linalg.qr(matrix.T, mode="r")).T
+    reflectors, _ = np.linalg.qr(matrix.T, mode="raw")
+    return reflectors[:, : len(matrix)] * _lower_triangle(len(matrix))
+
+
+@lru_cache(maxsize=16)
+def _lower_triangle(size: int) -> Array:
+    return np.tri(size, dtype=bool)
+
+
+def whole_basis(matrix: Array, least: float) -> Array | None:
+    """Orthonormal columns that span `matrix`, if all its singular values provably exceed `least`.
+
+    That takes a fraction of the time of finding them.
+    """
+    is_tall = len(matrix) > matrix.shape[1]
+    basis, square = (
+        np.linalg.qr(matrix) if is_tall else (np.eye(len(matrix)), householder_factor(matrix))
+    )
+    with suppress(np.linalg.LinAlgError):
+        if energy(np.linalg.inv(square)) * least**2 < 1 / 4:
+            return basis.astype(matrix.dtype, copy=False)
+    return None
 
 
 def svd(matrix: Array) -> tuple[Array, Array]:

@@ -40,12 +40,12 @@ class Rule:
 
     def cut(self, values: Array) -> tuple[int, float]:
         """The rank of the first bond, given its singular values, and the norm that it loses."""
-        tails = np.sqrt(np.cumsum(values[::-1] ** 2)[::-1])
+        count, tails = len(values), (values * values)[::-1].cumsum()  # squared, shortest first
         # An SVD's own rounding errors grow with its size, and must not pass for rank.
-        threshold = max(self.threshold, 2 * math.sqrt(len(values)) * ROUNDOFF * tails[0])
-        needed = len(values) if self.fill_caps else int(np.count_nonzero(tails > threshold))
+        threshold = max(self.threshold**2, 4 * count * ROUNDOFF**2 * tails[-1])
+        needed = count if self.fill_caps else count - int(tails.searchsorted(threshold, "right"))
         rank = max(1, min(needed, self.caps[0]))
-        return rank, float(tails[rank]) if rank < len(values) else 0.0
+        return rank, math.sqrt(tails[count - rank - 1]) if rank < count else 0.0
 
 
 @dataclass(frozen=True)

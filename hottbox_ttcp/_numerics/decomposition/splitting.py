@@ -47,7 +47,7 @@ from .unfolding import (
 MOST_MERGED_ROWS = 512
 _GRAM_ROWS = 64  # fewer, because a Gram pass costs in proportion to the rows
 
-_TALL = 512  # rows, past which LAPACK's long vectors of structured data lose orthogonality
+TALL = 512  # rows, past which LAPACK's long vectors of structured data lose orthogonality
 _CLEAR_GAP = 30  # the ratio of the last singular value kept to the first one dropped
 _NOISE = 64 * ROUNDOFF
 _ABOVE_NOISE = 1e3  # how far the square of a cut must exceed a Gram matrix's noise
@@ -176,7 +176,7 @@ def _step(array: Array, rank: int, sizes: Sequence[int], rule: Rule, track: Trac
     """Split off at least one core."""
     rows = rank * sizes[0]
     lead = leading_axes(array.shape, rows)
-    if array.size <= SMALL and rows <= _TALL:
+    if array.size <= SMALL and rows <= TALL:
         matrix = as_double(array.reshape(rows, -1))
         found = _from_svd(*svd(matrix), rank, sizes[:1], rule)
         rest = long_product(adjoint(found.basis()), matrix)

@@ -5,11 +5,13 @@ import math
 import operator
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape, double
-from ..base.linalg import adjoint, long_product
+from ..base.linalg import SMALL, adjoint, long_product, svd, whole_basis
 from ..base.truncation import Rule, Target
-from ..decomposition.splitting import split
+from ..decomposition.splitting import TALL, split
 from ..environment import environments, factor_widths, workspace
 from ..sites import Site
 from .result import Rounded, advanced, cancellation_noise
@@ -38,18 +40,36 @@ def round_by_svd(
             continue
         noise = max(noise, cancellation_noise(carry, right))
         bonds = Rule(max(rule.threshold, noise), rule.caps[done : done + len(ready)])
-        axes = [size for size in (rank, *ready) if size > 1]
-        found = split((carry @ right).reshape(*axes, -1), rank, ready, bonds)
-        for core in found.cores:
+        # A bond that had nothing to lose is often followed by another.
+        found, loss = _split(carry @ right, rank, ready, bonds, try_whole=not any(losses[-1:]))
+        for core in found:
             basis = core.reshape(-1, rank := core.shape[2])
             carry = long_product(adjoint(basis), carry.reshape(len(basis), -1))
             held += core.nbytes
         carry = carry.reshape(-1, len(right))
-        cores += found.cores
-        losses += found.losses
+        cores += found
+        losses.append(loss)
     cores.append(carry.reshape(rank, -1, 1))
     exponent += swept.exponent
     return Rounded.assemble(cores, dtype, exponent, math.hypot(*losses), noise, swept.norm)
+
+
+def _split(
+    matrix: Array, rank: int, sizes: Sequence[int], rule: Rule, try_whole: bool
+) -> tuple[list[Array], float]:
+    """`split`, whose bookkeeping would cost more than the SVD of one small core does."""
+    if len(sizes) > 1 or matrix.size > SMALL or not len(matrix) == rank * sizes[0] <= TALL:
+        axes = [size for size in (rank, *sizes) if size > 1]
+        found = split(matrix.reshape(*axes, -1), rank, sizes, rule)
+        return found.cores, found.loss
+    basis, loss = None, 0.0
+    if try_whole and min(matrix.shape) <= rule.caps[0]:
+        basis = whole_basis(matrix, 2 * rule.threshold)
+    if basis is None:
+        vectors, values = svd(matrix)
+        kept, loss = rule.cut(values)
+        basis = np.ascontiguousarray(vectors[:, :kept])
+    return [basis.reshape(rank, sizes[0], -1)], loss
 
 
 def _dividing(sizes: Sequence[int], length: int) -> Sequence[int]:
