@@ -8,6 +8,7 @@ from ._plan import ContractionPlan
 from ._support.errors import AccuracyWarning, AlignmentWarning
 from ._tensor import Tensor
 from ._tensor_tt import TensorTT
+from ._ttcross import TTCross
 from ._ttsvd import TTSVD
 
 __version__ = "0.1.0"
@@ -18,6 +19,7 @@ __all__ = [
     "AlignmentWarning",
     "ContractionPlan",
     "MatrixTT",
+    "TTCross",
     "Tensor",
     "TensorTT",
     "einsum",

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ._checks.arrays import floating, numeric
 from ._dask import reading
 from ._dask import ttsvd as dask_ttsvd
 from ._numerics.algebra.dense import to_dense
+from ._numerics.algebra.entries import entries
 from ._numerics.base.dtypes import Shape
 from ._numerics.base.truncation import Target
 from ._numerics.contraction.waiting import Product
@@ -29,12 +31,16 @@ def decompose(data: Any, layout: Shape, target: Target, track: Track = untracked
 
 def project(fitted: Train, data: Any, track: Track) -> Train:
     """Project a NumPy or Dask array on all but the last core of `fitted`."""
-    data = data.transpose(fitted.layout)
+    data = (numeric(data) if isinstance(data, Sparse) else data).transpose(fitted.layout)
     return projection.project(fitted, _blocks(data, track), data.shape[-1], data.dtype)
 
 
 def dense_dot(train: Train, data: Any) -> np.number:
-    """The sum of a train times a NumPy or Dask array of its shape, in one pass."""
+    """The sum of a train times an array of its shape, in one pass."""
+    if isinstance(data, Sparse):
+        values = floating(data.values)
+        found = entries(train.promoted(values.dtype), np.stack(list(data.coordinates), axis=1))
+        return np.sum(found * values)
     if isinstance(train, Product):  # its cores can be far larger than the data
         flat = Train.in_order([to_dense(train).reshape(1, -1, 1)])
         train, data = flat, data.reshape(-1)

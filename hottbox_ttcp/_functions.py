@@ -16,6 +16,7 @@ from ._modes import Metadata, ModesLike
 from ._numerics.algebra import arithmetic
 from ._numerics.algebra.dense import require_dense
 from ._numerics.algebra.matrices import Matrix
+from ._numerics.decomposition.sparse import Sparse
 from ._numerics.rounding.routes import Method
 from ._operands import as_operand
 from ._plan import ContractionPlan, plan_of_einsum
@@ -98,6 +99,7 @@ def stack(tensors: Iterable[Any], mode_name: str | None = None) -> Tensor | Tens
     meta += Metadata.default(1) if mode_name is None else Metadata((Mode(mode_name).name,), (None,))
     if operands[0].is_train:
         return TensorTT._wrap(arithmetic.stack(data), meta)
+    data = [numeric(item) if isinstance(item, Sparse) else item for item in data]
     itemsize = np.result_type(*{item.dtype for item in data}).itemsize
     require_dense((*data[0].shape, len(data)), itemsize, "Stack their trains instead.")
     return Tensor._wrap(np.stack([numeric(item) for item in data], axis=-1), meta)

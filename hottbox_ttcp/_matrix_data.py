@@ -8,10 +8,9 @@ import numpy as np
 
 from ._backends import decompose
 from ._checks.arguments import parse_target
-from ._checks.arrays import floating, numeric
+from ._checks.arrays import floating, is_sparse, numeric
 from ._checks.cores import matrix_from_cores
 from ._checks.splittings import parse_splitting
-from ._exchange.sparse import is_sparse
 from ._numerics.algebra.dense_apply import apply_to_dense
 from ._numerics.algebra.matrices import Matrix
 from ._numerics.base import memory

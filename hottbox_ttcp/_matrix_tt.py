@@ -19,11 +19,11 @@ from ._checks.arguments import (
     parse_target,
     positive_integers,
 )
+from ._checks.arrays import is_sparse
 from ._checks.cores import matrix_from_cores, read_only
 from ._checks.splittings import parse_splitting, require_same_split, reshape_call
 from ._diagrams import draw_matrix, matrix_html
 from ._exchange import quimb, readers, tensorly
-from ._exchange.sparse import is_sparse, read_sparse
 from ._files import archive
 from ._files.streams import Place
 from ._modes import Metadata
@@ -103,7 +103,7 @@ class MatrixTT:
         >>> MatrixTT.from_dense(np.tri(64), (4, 4, 4)).rank
         (2, 2)
         """
-        data = read_sparse(matrix) if is_sparse(matrix) else as_dense_operand(matrix).data
+        data = as_dense_operand(matrix).data
         return cls._wrap(matrix_data.decomposed(data, row_shape, column_shape, eps, rank))
 
     @classmethod

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._alignment import require_labels, require_pair
-from ._checks.arrays import numeric
+from ._checks.arrays import is_sparse, numeric
 from ._dask import reading
 from ._exchange import pandas, readers, xarray
+from ._exchange.sparse import read_sparse
 from ._modes import LooseLabels, Metadata, ModesLike
 from ._numerics.base.dtypes import Array, Shape
 from ._numerics.train import Train
@@ -17,7 +18,7 @@ from ._support.optional import is_instance
 
 @dataclass(slots=True)
 class Operand:
-    data: Any  # a Train, a NumPy array or a Dask array
+    data: Any  # a Train, or a NumPy, Dask or `Sparse` array
     meta: Metadata
 
     @property
@@ -51,7 +52,8 @@ def as_operand(obj: Any) -> Operand:
         obj, meta = xarray.data_of(obj), Metadata.of_modes(xarray.modes_of(obj))
     elif pandas.is_pandas(obj):
         meta = Metadata((None,) * obj.ndim, tuple(map(LooseLabels, obj.axes)))
-    data = reading.checked(obj) if reading.is_dask(obj) else numeric(obj)
+    read = read_sparse if is_sparse(obj) else reading.checked if reading.is_dask(obj) else numeric
+    data = read(obj)
     return Operand(data, meta or Metadata.default(data.ndim))
 
 

@@ -1,7 +1,7 @@
 """The tensor train."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -15,8 +15,10 @@ from ._checks import arguments
 from ._checks.arguments import RankLike
 from ._checks.arrays import floating
 from ._checks.cores import hottbox_cores, read_only, train_from_cores, train_from_hottbox_cores
+from ._checks.functions import require_callable
 from ._checks.keys import parse_indices
 from ._checks.names import mark_given, named_modes, new_mode
+from ._crossing import mapped
 from ._dask import making
 from ._diagrams import draw_train, train_html
 from ._elementwise import added, multiplied
@@ -125,7 +127,8 @@ class TensorTT(Named, hottbox.TensorTT):
             raise TypeError(
                 f"Cannot convert a {type(obj).__name__}: expected a TT, CP or Tucker tensor of "
                 "HOTTBOX or TensorLy, a TensorLy ring, a train of tntorch or torchTT, a list of "
-                "3-D cores or a quimb MPS. For dense data use TTSVD."
+                "3-D cores or a quimb MPS. For dense or sparse data use TTSVD, and for a "
+                "function, TTCross."
             )
         operand = as_operand(obj)
         return cls._wrap(operand.data, operand.meta)
@@ -421,6 +424,35 @@ class TensorTT(Named, hottbox.TensorTT):
     def normalise(self) -> "TensorTT":
         """The train scaled to a norm of 1, even if its own norm is past the range of a float."""
         return self._alike(arithmetic.with_unit_norm(self._train))
+
+    def apply(
+        self,
+        function: Callable[[Array], Any],
+        *,
+        eps: float | None = 1e-8,
+        rank: RankLike | None = None,
+    ) -> "TensorTT":
+        """A function of each entry, by cross approximation, as in `TTCross`.
+
+        Parameters
+        ----------
+        function : callable
+            Works elementwise on a 1-D array, as ``numpy.exp`` does.
+        eps : float, default 1e-8
+            The relative Frobenius error allowed. An `AccuracyWarning` says if it was missed.
+        rank : int or sequence of int, optional
+            A cap for every stored bond, or for each. It wins over `eps`.
+
+        Examples
+        --------
+        >>> ramp = TensorTT([np.linspace(0, 1, 2**16)]).reshape((2,) * 16)
+        >>> set(ramp.apply(np.exp).rank)
+        {1}
+        """
+        require_callable(function)
+        return self._alike(
+            mapped(self._train, function, arguments.parse_target(eps, rank, self.order))
+        )
 
     def __add__(self, other: Any) -> "TensorTT":
         return TensorTT._wrap(*added(self._operand(), other))

@@ -9,6 +9,7 @@ from ._numerics.base.dtypes import Shape
 from ._numerics.base.truncation import Target
 from ._numerics.contraction.products import contract
 from ._numerics.contraction.waiting import Product
+from ._numerics.decomposition.sparse import Sparse
 from ._numerics.rounding.routes import Method
 from ._numerics.train import Train, inverse
 from ._operands import Pairing
@@ -45,7 +46,9 @@ def _scalar(pairing: Pairing) -> Train | np.number:
         if (
             first.is_train
             and not second.is_train
-            and (isinstance(second.data, np.ndarray) or not isinstance(first.data, Product))
+            and (
+                isinstance(second.data, np.ndarray | Sparse) or not isinstance(first.data, Product)
+            )
         ):
             return dense_dot(first.data, second.data.transpose([other[k] for k in inverse(own)]))
     return contract(*as_trains(pairing), pairing.x_modes, pairing.y_modes)

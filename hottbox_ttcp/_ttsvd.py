@@ -4,17 +4,14 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
 from ._alignment import require_pair, warn_if_transposed
 from ._backends import decompose, project
 from ._checks.arguments import (
     RankLike,
+    check_settings,
     is_integer,
-    parse_eps,
     parse_ranks,
     parse_target,
-    positive_integers,
 )
 from ._checks.arrays import numeric
 from ._diagrams import plot_spectra
@@ -87,16 +84,7 @@ class TTSVD(Parameters, hottbox.TTSVD):
         rank: RankLike | None = None,
         first_mode: ModeLike | None = None,
     ) -> None:
-        if not (
-            isinstance(verbose, bool | np.bool_) or (is_integer(verbose) and verbose in (0, 1))
-        ):
-            raise TypeError(
-                f"The first argument is verbose, which must be True or False, got {verbose!r}. "
-                "Give the accuracy by keyword: TTSVD(eps=...) or TTSVD(rank=...)."
-            )
-        parse_eps(eps)
-        if rank is not None:
-            positive_integers(rank, "rank")
+        check_settings(type(self).__name__, verbose, eps, rank)
         if not (first_mode is None or isinstance(first_mode, str) or is_integer(first_mode)):
             raise TypeError(f"first_mode is an integer or a mode's name, got {first_mode!r}.")
         super().__init__(verbose=verbose)
@@ -108,8 +96,8 @@ class TTSVD(Parameters, hottbox.TTSVD):
         Parameters
         ----------
         x : Tensor or array_like
-            Also an xarray ``DataArray``, or a Dask array or ``numpy.memmap``, which are read in
-            blocks.
+            Also an xarray ``DataArray``; a sparse array of SciPy or pydata; or a Dask array or
+            ``numpy.memmap``, which are read in blocks.
         """
         self.fit_transform(x)
         return self

@@ -162,3 +162,40 @@ def torchtt_on_batch(operator, batch):
 
 def tensorly_matrix(matrix, shape, ranks):
     return lambda: tensor_train_matrix(matrix.reshape(2 * shape), [1, *ranks, 1])
+
+
+def teneva_cross(function, shape, eps, is_cached=False):
+    cache = {} if is_cached else None
+    cores = teneva.cross(
+        function, teneva.rand(shape, 1, seed=0), e=eps, nswp=50, dr_max=2, cache=cache
+    )
+    return teneva.truncate(cores, eps / 4)
+
+
+def _on_torch(function):
+    return lambda points: torch.from_numpy(function(points.numpy().astype(int)))
+
+
+def tntorch_cross(function, shape, eps):
+    torch.manual_seed(0)
+    torch.set_default_dtype(torch.float64)
+    domain = [torch.arange(size, dtype=torch.float64) for size in shape]
+    options = {"function_arg": "matrix", "eps": eps, "verbose": False, "suppress_warnings": True}
+    return tntorch.cross(_on_torch(function), domain, **options).cores
+
+
+def torchtt_cross(function, shape, eps):
+    if max(shape) > 100:
+        raise MemoryError  # it evaluates two whole modes at a time, times the ranks
+    torch.manual_seed(0)
+    return torchtt.interpolate.dmrg_cross(
+        _on_torch(function), list(shape), eps=eps / 4, nswp=30
+    ).cores
+
+
+CROSSERS = {
+    "teneva": teneva_cross,
+    "teneva, cached": partial(teneva_cross, is_cached=True),
+    "tntorch": tntorch_cross,
+    "torchTT": torchtt_cross,
+}

@@ -14,6 +14,7 @@ SECTIONS = [
     "products",
     "einsums",
     "matrices",
+    "crosses",
     "paper",
     "scaling",
 ]

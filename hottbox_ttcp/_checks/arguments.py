@@ -126,3 +126,23 @@ def parse_new_shape(shape: object, old: Shape) -> Shape:
             f"{abbreviated(tuple(sizes))}."
         )
     return tuple(size // known if n == -1 else n for n in sizes)
+
+
+def check_settings(owner: str, verbose: Any, eps: object, rank: object) -> None:
+    """The arguments that the constructors of the decomposers share."""
+    if not (isinstance(verbose, bool | np.bool_) or (is_integer(verbose) and verbose in (0, 1))):
+        raise TypeError(
+            f"The first argument is verbose, which must be True or False, got {verbose!r}. "
+            f"Give the accuracy by keyword: {owner}(eps=...) or {owner}(rank=...)."
+        )
+    parse_eps(eps)
+    if rank is not None:
+        positive_integers(rank, "rank")
+
+
+def parse_budget(budget: object) -> int | None:
+    if isinstance(budget, float) and budget.is_integer():  # as in 1e6
+        budget = int(budget)
+    if not (budget is None or is_integer(budget)):
+        raise TypeError(f"max_evaluations must be an integer, got {budget!r}.")
+    return None if budget is None else positive_integers(budget, "max_evaluations")[0]

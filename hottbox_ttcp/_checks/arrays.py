@@ -8,8 +8,10 @@ import numpy as np
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array, core_dtype
 from .._numerics.base.scaling import require_finite
+from .._numerics.decomposition.sparse import Sparse
 from .._support.optional import is_instance
 
+_SPARSE = [("scipy.sparse", "spmatrix"), ("scipy.sparse", "sparray"), ("sparse", "SparseArray")]
 _FACTOR_ATTRIBUTES = ("cores", "factors", "factor_matrices", "fmat", "tensors", "tt_cores")
 
 
@@ -59,14 +61,16 @@ def unmasked(obj: Any, what: str = "The data") -> Any:
     return obj
 
 
+def is_sparse(obj: object) -> bool:
+    return any(is_instance(obj, *kind) for kind in _SPARSE)
+
+
 def looks_factorised(obj: object) -> bool:
     """Whether this is some library's factorised tensor; many iterate over their factors."""
     return not hasattr(obj, "__array__") and any(hasattr(obj, name) for name in _FACTOR_ATTRIBUTES)
 
 
 def _to_array(obj: Any, what: str) -> Array:
-    if is_instance(obj, "scipy.sparse", "spmatrix") or is_instance(obj, "scipy.sparse", "sparray"):
-        raise TypeError(f"{what} is a SciPy sparse matrix. Make it dense with toarray() first.")
     if is_instance(obj, "pandas", "DataFrame") or is_instance(obj, "pandas", "Series"):
         obj = _without_nullable_types(obj, what)
     _require_plain_values(obj, what)
@@ -98,6 +102,15 @@ def _require_plain_values(obj: Any, what: str) -> None:
         )
     elif hasattr(type(obj), "column_shape"):
         raise TypeError(f"{what} is a MatrixTT. Apply it with @, or pass its to_tensor().")
+    elif isinstance(obj, Sparse) or is_sparse(obj):
+        raise TypeError(
+            f"{what} is sparse, which this does not take. TTSVD, ttcp, einsum and "
+            "MatrixTT.from_sparse do; or make it dense with todense()."
+        )
+    elif callable(obj) and not (hasattr(obj, "__array__") or looks_factorised(obj)):
+        raise TypeError(
+            f"{what} is a function. TTCross().fit(function, modes) makes a train of one."
+        )
     elif looks_factorised(obj):
         library = type(obj).__module__.partition(".")[0]
         raise TypeError(

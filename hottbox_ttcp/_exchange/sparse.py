@@ -6,13 +6,6 @@ import numpy as np
 
 from .._checks.arrays import require_numbers
 from .._numerics.decomposition.sparse import Sparse
-from .._support.optional import is_instance
-
-_KINDS = [("scipy.sparse", "spmatrix"), ("scipy.sparse", "sparray"), ("sparse", "SparseArray")]
-
-
-def is_sparse(obj: object) -> bool:
-    return any(is_instance(obj, *kind) for kind in _KINDS)
 
 
 def read_sparse(array: Any) -> Sparse:

@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 import pytest
-import scipy.sparse
 
 from hottbox_ttcp import TTSVD, AccuracyWarning, Tensor, TensorTT, stack, ttcp
 from hottbox_ttcp._numerics.decomposition import splitting
@@ -114,7 +113,7 @@ BAD = {
     "dates": (np.zeros((3, 3), "M8[D]"), TypeError, "numeric"),
     "ragged": ([[1, 2, 3], [1], [2]], ValueError, "ragged"),
     "empty": (np.ones((3, 0)), ValueError, "size 0"),
-    "sparse": (scipy.sparse.csr_matrix(np.eye(3)), TypeError, "sparse"),
+    "function": (np.sin, TypeError, "TTCross"),
 }
 
 

@@ -39,6 +39,11 @@ class Sparse:
     def dtype(self) -> DType:
         return self.values.dtype
 
+    def transpose(self, order: Sequence[int]) -> "Sparse":
+        return Sparse(
+            [self.coordinates[m] for m in order], self.values, tuple(self.shape[m] for m in order)
+        )
+
 
 def decompose_sparse(data: Sparse, layout: Shape, target: Target) -> Decomposition:
     """Algorithm 1 on the modes in the order `layout`."""
