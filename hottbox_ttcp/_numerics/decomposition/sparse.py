@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base import memory
-from ..base.dtypes import Array, DType, Shape, as_double
+from ..base.dtypes import ROUNDOFF, Array, DType, Shape, as_double
 from ..base.linalg import narrowed
 from ..base.scaling import checked_normalised, frobenius, normalised
 from ..base.truncation import Rule, Target
@@ -19,7 +19,7 @@ from .sparse_range import dominant_range
 from .splitting import Split, split
 from .ttsvd import Decomposition
 
-_DENSE = 2**24  # entries, up to which an unfolding is simply made dense
+_DENSE = 2**28  # multiply-adds of its Gram matrix, up to which an unfolding is made dense
 _ADVICE = "The ranks of this sparse data are too high: cap them with rank, or raise eps."
 
 
@@ -119,7 +119,7 @@ def _step(rest: Array, row: Array, column: Array, size: int, rule: Rule) -> tupl
     """Split a core off the unfolding that has `rest[:, t]` at `(:, row[t], column[t])`."""
     rank, columns = len(rest), int(column[-1]) + 1
     entries = rank * size * columns
-    if entries <= max(_DENSE, 4 * rest.size):
+    if entries * min(rank * size, columns) <= _DENSE or entries <= 4 * rest.size:
         memory.require(entries * rest.itemsize, "The decomposition", _ADVICE)
         dense = np.zeros((rank, size, columns), rest.dtype)
         dense[:, row, column] = rest
@@ -133,7 +133,14 @@ def _step(rest: Array, row: Array, column: Array, size: int, rule: Rule) -> tupl
     starts = rank * np.searchsorted(column, np.arange(columns + 1))
     matrix = scipy.sparse.csc_matrix((rest.T.ravel(), rows, starts), (rank * size, columns))
     basis, projected, missed, is_estimated = dominant_range(matrix, rule, _ADVICE)
-    left = math.sqrt(max(rule.threshold**2 - missed**2, 0)) or rule.threshold
+    # The sparse products add in a row, and what they lose in rounding must not pass for rank.
+    noise = (
+        math.sqrt(matrix.nnz / min(matrix.shape) + max(matrix.shape))
+        * ROUNDOFF
+        * frobenius(rest)
+        / 4
+    )
+    left = max(math.sqrt(max(rule.threshold**2 - missed**2, rule.threshold**2 / 4)), noise)
     found = split(projected, 1, [len(projected)], replace(rule, threshold=left))
     core = (basis @ found.basis()).reshape(rank, size, -1)
     loss = math.hypot(found.loss, missed)

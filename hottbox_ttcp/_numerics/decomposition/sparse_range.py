@@ -1,4 +1,4 @@
-"""The dominant left singular subspace of a large sparse matrix, by subspace iteration."""
+"""The dominant left singular subspace of a large CSC matrix, by subspace iteration."""
 
 import math
 from typing import Any
@@ -17,6 +17,7 @@ _ITERATIONS = 3
 _SHARE = 1 / 8  # of a bond's allowance, that the subspace may miss
 _RESOLVED = 1e-3  # a relative residual above this follows from the norms
 _MOST_MEASURED = 2**30  # entries of a dense residual that are worth computing
+_BLOCK = 2**17  # entries
 _PROBES = 32
 _MARGIN = 3  # which so many probes fall short of with a chance below 1e-9
 _COPIES = 5  # of the projection, for the iteration and for the step that follows
@@ -62,10 +63,13 @@ def _residual(
     if _is_resolved(norm, projected):
         return math.sqrt(norm**2 - frobenius(projected) ** 2), False
     if rows * columns <= _MOST_MEASURED:
-        step = max(1, 2**20 // rows)
-        parts = (slice(start, start + step) for start in range(0, columns, step))
-        return math.sqrt(
-            sum(energy(basis @ projected[:, p] - matrix[:, p].toarray()) for p in parts)
-        ), False
+        step, squares = max(1, _BLOCK // rows), 0.0
+        for start in range(0, columns, step):
+            ends = matrix.indptr[start : start + step + 1]
+            own, column = slice(ends[0], ends[-1]), np.repeat(range(len(ends) - 1), np.diff(ends))
+            residual = basis @ projected[:, start : start + step]
+            residual[matrix.indices[own], column] -= matrix.data[own]
+            squares += energy(residual)
+        return math.sqrt(squares), False
     probed = np.hstack([matrix @ rng.standard_normal((columns, 4)) for _ in range(_PROBES // 4)])
     return _MARGIN * math.sqrt(energy(probed - basis @ (adjoint(basis) @ probed)) / _PROBES), True
