@@ -32,6 +32,9 @@ def decomposed(data: Any, row_shape: Any, column_shape: Any, eps: object, rank: 
 
 
 def one_core(factor: Any, place: int) -> Matrix:
+    if is_sparse(factor):
+        advice = "Split it into modes with from_sparse first."
+        memory.require(16 * math.prod(factor.shape), f"Factor {place}, as one core,", advice)
     array = floating(factor.todense() if is_sparse(factor) else factor, f"Factor {place}")
     if array.ndim != 2:
         raise SizeError(f"Factor {place} has shape {array.shape}, but must be a matrix.")

@@ -21,7 +21,7 @@ from ._checks.arguments import (
 )
 from ._checks.arrays import is_sparse
 from ._checks.cores import matrix_from_cores, read_only
-from ._checks.splittings import parse_splitting, require_same_split, reshape_call
+from ._checks.splittings import parse_splitting, require_same_split, reshape_call, split_like
 from ._diagrams import draw_matrix, matrix_html
 from ._exchange import quimb, readers, tensorly
 from ._files import archive
@@ -29,6 +29,7 @@ from ._files.streams import Place
 from ._modes import Metadata
 from ._numerics.algebra import arithmetic, dense, matrices
 from ._numerics.algebra.matrices import Matrix
+from ._numerics.algebra.resplitting import resplit
 from ._numerics.base.dtypes import Array, DType, Shape
 from ._numerics.rounding.routes import Method
 from ._numerics.train import Train
@@ -215,7 +216,7 @@ class MatrixTT:
     def __matmul__(self, other: Any) -> Any:
         if not isinstance(other, MatrixTT):
             return _times(self._matrix, other, is_right=True)
-        mend = reshape_call(self.column_shape, other.column_shape, self.column_shape)
+        mend = reshape_call(self.column_shape, split_like(other.column_shape, self.column_shape))
         sides = "the first matrix's column_shape", "the second's row_shape"
         require_same_split(self.column_shape, other.row_shape, *sides, f"{mend} on the second")
         return MatrixTT._wrap(matrices.matrix_product(self._matrix, other._matrix))
@@ -249,7 +250,7 @@ class MatrixTT:
 
     def trace(self) -> np.number:
         """The sum of the diagonal of a square matrix."""
-        mend = reshape_call(self.row_shape, self.row_shape, self.row_shape)
+        mend = reshape_call(self.row_shape, self.row_shape)
         require_same_split(self.row_shape, self.column_shape, "row_shape", "column_shape", mend)
         return matrices.trace(self._matrix)
 
@@ -265,7 +266,7 @@ class MatrixTT:
     ) -> "MatrixTT":
         """The same matrix, with its rows and columns split into other modes."""
         splitting = parse_splitting(self.shape, row_shape, column_shape)
-        return MatrixTT._wrap(matrices.resplit(self._matrix, *splitting))
+        return MatrixTT._wrap(resplit(self._matrix, *splitting))
 
     def __add__(self, other: Any) -> "MatrixTT":
         if not isinstance(other, MatrixTT):
@@ -273,7 +274,7 @@ class MatrixTT:
                 f"A MatrixTT adds to another only, got {type(other).__name__}. Make one with "
                 "from_dense, or for a shift, with identity."
             )
-        mend = reshape_call(self.row_shape, self.column_shape, self.row_shape) + " on the second"
+        mend = reshape_call(self.row_shape, self.column_shape) + " on the second"
         for side in ("row_shape", "column_shape"):
             own, theirs = getattr(self, side), getattr(other, side)
             require_same_split(own, theirs, f"the first matrix's {side}", "the second's", mend)
@@ -386,7 +387,7 @@ def _times(matrix: Matrix, other: Any, is_right: bool) -> Any:
     if not readers.is_factorised(other):
         return matrix_data.times_dense(matrix, other, is_right)
     x, side = as_operand(other), "column_shape" if is_right else "row_shape"
-    mend = f"reshape({text.abbreviated(matrix.columns)}) on the train"
+    mend = f"reshape({text.as_code(matrix.columns)}) on the train"
     require_same_split(
         matrix.columns, x.data.shape, f"the matrix's {side}", "the train's shape", mend
     )

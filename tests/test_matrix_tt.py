@@ -1,5 +1,6 @@
 import io
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from tests.helpers import (
     assert_close,
     distance,
     gaussian,
+    memory_limit,
     plain_ttsvd,
     random_cores,
     traced_memory,
@@ -50,6 +52,7 @@ def test_algebra(every_product):
         (MatrixTT.kron([X, b, scipy.sparse.eye(2)]), np.kron(np.kron(X, other), np.eye(2))),
         (A.reshape((4, 6), (2, 12)), DENSE),
         (A.reshape((2, 2, 2, 3, 1), (1, 4, 1, 3, 2)), DENSE),
+        (MatrixTT.identity((1, 1)).reshape((1, 1, 1)), np.eye(1)),
         (MatrixTT.identity((2, 3)), np.eye(6)),
         (pickle.loads(pickle.dumps(A @ b)), DENSE @ other),
     ]:
@@ -104,8 +107,9 @@ def test_decomposition_has_the_ranks_of_a_plain_svd(make, eps):
     assert matrix.error_bound == pytest.approx(distance(matrix, dense), abs=1e-11)
 
 
-def test_the_laplacian_on_a_million_points_has_rank_3():
-    matrix = MatrixTT.from_sparse(laplacian(20), (2,) * 20)
+@pytest.mark.parametrize("shape", [(2,) * 20, (512, 4, 512)])
+def test_the_laplacian_on_a_million_points_has_rank_3(shape):
+    matrix = MatrixTT.from_sparse(laplacian(20), shape)
     assert set(matrix.rank) == {3}
     vector = gaussian(2**20)
     assert_close(matrix @ vector, laplacian(20) @ vector)
@@ -219,3 +223,22 @@ def test_other_libraries():
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [((2,) * 18, (64,) * 3), ((512,) * 2, (2,) * 18), ((8, 64, 512), (64, 64, 64))],
+)
+def test_the_advised_reshape_can_be_pasted_and_keeps_the_rank(first, second):
+    a, b = MatrixTT.identity(first), MatrixTT.from_sparse(laplacian(18), second)
+    with pytest.raises(TensorShapeError) as caught:
+        a @ b
+    with memory_limit("100 MB"):
+        mended = eval("b." + re.search("with (reshape.*) on", str(caught.value))[1])
+    assert set(mended.rank) == {3}
+    assert_close(a @ mended @ (vector := gaussian(2**18)), laplacian(18) @ vector)
+
+
+def test_the_advice_for_a_rectangular_matrix():
+    with pytest.raises(TensorShapeError, match=r"reshape\(\(4, 3\), \(10, 6\)\)"):
+        MatrixTT.identity((4, 3)) @ MatrixTT.kron([np.ones((12, 60))])

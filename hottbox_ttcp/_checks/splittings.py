@@ -5,7 +5,7 @@ from typing import Any
 
 from .._numerics.base.dtypes import Shape
 from .._support.errors import SizeError
-from .._support.text import abbreviated, count
+from .._support.text import abbreviated, as_code, count
 from .arguments import positive_integers
 
 
@@ -42,11 +42,22 @@ def require_same_split(own: Shape, other: Shape, first: str, second: str, mend: 
     )
 
 
-def reshape_call(rows: Shape, columns: Shape, given: Shape) -> str:
-    """The call that gives a matrix these modes. `given` is one side; the other is made to fit."""
+def reshape_call(rows: Shape, columns: Shape) -> str:
+    return f"reshape({as_code(rows)}, {as_code(columns)})"
 
-    def fitted(sizes: Shape) -> Shape:
-        padded = (*sizes, *[1] * len(given))
-        return (*padded[: len(given) - 1], math.prod(padded[len(given) - 1 :]))
 
-    return f"reshape({abbreviated(fitted(rows))}, {abbreviated(fitted(columns))})"
+def split_like(sizes: Shape, model: Shape) -> Shape:
+    """As many modes as `model`, as even as the prime factors of `sizes` allow."""
+    if math.prod(sizes) == math.prod(model):
+        return model
+    primes = []
+    for size in sizes:
+        for divisor in range(2, math.isqrt(size) + 1):
+            while size % divisor == 0:
+                primes.append(divisor)
+                size //= divisor
+        primes.append(size)
+    result = [1] * len(model)
+    for prime in sorted(primes, reverse=True):
+        result[result.index(min(result))] *= prime
+    return tuple(result)

@@ -1,10 +1,12 @@
 """Short text for things of any size."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
 
+from .._numerics.base.dtypes import Shape
 from .._numerics.base.memory import format_bytes
 from .._numerics.train import Train
 
@@ -31,6 +33,14 @@ def abbreviated(items: Sequence[Any]) -> str:
 
     body = elided(items, text)
     return f"[{body}]" if isinstance(items, list) else f"({body}{',' * (len(items) == 1)})"
+
+
+def as_code(shape: Shape) -> str:
+    """A shape that can be pasted, however long."""
+    if len(shape) <= _SHOWN:
+        return repr(shape)
+    runs = [(size, len(list(run))) for size, run in itertools.groupby(shape)]
+    return " + ".join(f"({size},)" + f" * {length}" * (length > 1) for size, length in runs)
 
 
 def storage(train: Train) -> str:

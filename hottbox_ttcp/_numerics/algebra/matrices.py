@@ -1,7 +1,6 @@
 """TT-matrices: trains in order, each of whose modes is a row index and then a column index."""
 
 import math
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +19,6 @@ from ..contraction.site_assembly import relayout
 from ..contraction.slot_plan import Plan, Slot
 from ..contraction.waiting import Product, realised, scalar
 from ..train import Train
-from .reshaping import reshape
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ def transposed(matrix: Matrix) -> Matrix:
 def diagonal(train: Train) -> Matrix:
     cores = relayout(train, tuple(range(train.order))).cores
     nbytes = sum(core.nbytes * core.shape[1] for core in cores)
-    memory.require(nbytes, "This diagonal matrix", "Reshape the train to smaller modes first.")
+    memory.require(nbytes, "This diagonal matrix", "Split its largest modes into smaller ones.")
     spread_out = [c[:, :, None] * np.eye(c.shape[1], dtype=c.dtype)[:, :, None] for c in cores]
     return Matrix.of_cores(spread_out, train.error)
 
@@ -102,15 +100,6 @@ def as_tensor(matrix: Matrix) -> Train:
         first, second = (identity, core) if rank == left * m else (core, identity)
         cores += [first.reshape(left, m, rank), second.reshape(rank, n, right)]
     return Train(tuple(cores), _alternating(order), matrix.train.error)
-
-
-def resplit(matrix: Matrix, rows: Shape, columns: Shape) -> Matrix:
-    """The same matrix with its rows and columns split into other modes."""
-    tensor = reshape(as_tensor(matrix), rows + columns)[0]
-    alternating = relayout(tensor, _alternating(len(rows)))
-    sizes = tuple(map(operator.mul, rows, columns))
-    fused = reshape(Train.in_order(alternating.cores, tensor.error), sizes, eps=0.0)[0]
-    return Matrix(relayout(fused, tuple(range(len(rows)))), rows, columns)
 
 
 def matrix_product(a: Matrix, b: Matrix) -> Matrix:

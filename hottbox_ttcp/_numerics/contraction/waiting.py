@@ -17,8 +17,8 @@ from .slot_plan import Plan, plan_line
 
 _WHAT = "Building this product"
 _ADVICE = (
-    "Compress it instead, with round or by passing eps or rank; round the operands first; or "
-    "decompose them with first_mode set to the contracted mode, which leaves the ranks unchanged."
+    "Compress it instead, by round with eps or rank, or round the operands first. For contract, "
+    "decomposing with first_mode set to the contracted mode leaves the ranks unchanged."
 )
 COST_OF_A_NODE = 2**11  # in entries: what each use of a waiting product spends on bookkeeping
 
