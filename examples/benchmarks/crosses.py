@@ -1,5 +1,6 @@
 """Cross approximation against the other libraries, and sparse data."""
 
+import time
 import warnings
 
 import numpy as np
@@ -15,11 +16,12 @@ from harness import (
     relative_error,
     row,
     table,
-    with_best_threads,
 )
 from peers import CROSSERS
 
 from hottbox_ttcp import TTSVD, MatrixTT, TensorTT, TTCross
+
+TIME_LIMIT = 8  # seconds
 
 
 def ours(function, shape, eps):
@@ -29,18 +31,20 @@ def ours(function, shape, eps):
 def compare(name, function, shape, eps):
     """Our evaluations and our time, over the best of any peer that meets `eps`."""
     points = np.random.default_rng(1).integers(shape, size=(10_000, len(shape)))
-    counts = {}
+    counts, deadlines = {}, {}
 
     def call_of(method):
         def counted(indices):
+            if time.perf_counter() > deadlines[method]:
+                raise TimeoutError
             counts[method] += len(indices)
             return function(indices)
 
         def call():
-            counts[method] = 0
+            counts[method], deadlines[method] = 0, time.perf_counter() + TIME_LIMIT
             return method(counted, shape, eps)
 
-        return with_best_threads(call) if max(shape) < 1000 else call
+        return call
 
     def error_of(cores):
         return relative_error(TensorTT.from_cores(cores).entries(points), function(points))
@@ -50,7 +54,7 @@ def compare(name, function, shape, eps):
         warnings.simplefilter("ignore")
         results = race(*map(call_of, methods), error_of=error_of, tolerance=eps)
     costs = [(counts[m], r.seconds) for m, r in zip(methods, results, strict=True) if not r.fault]
-    shares = np.divide(costs[0], np.min(costs[1:], axis=0))
+    shares = np.divide(costs[0], np.min(costs[1:] or [(np.nan, np.nan)], axis=0))
     cells = (
         f"{counts[m]:,}; {r}" if counts[m] else r for m, r in zip(methods, results, strict=True)
     )
@@ -83,5 +87,5 @@ def sparse():
 def main():
     table("Cross: evaluations; time", "Function", "Grid", "eps", "Ours", *CROSSERS, "Ours / best")
     shares = [compare(name, *case) for name, case in CASES.items()]
-    print("\nGeometric means:", "; ".join(map(ratio, np.exp(np.log(shares).mean(axis=0)))))
+    print("\nGeometric means:", "; ".join(map(ratio, np.exp(np.nanmean(np.log(shares), axis=0)))))
     sparse()

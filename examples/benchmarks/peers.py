@@ -165,11 +165,11 @@ def tensorly_matrix(matrix, shape, ranks):
 
 
 def teneva_cross(function, shape, eps, is_cached=False):
-    cache = {} if is_cached else None
-    cores = teneva.cross(
-        function, teneva.rand(shape, 1, seed=0), e=eps, nswp=50, dr_max=2, cache=cache
-    )
-    return teneva.truncate(cores, eps / 4)
+    """It stops as soon as 1,000 points of its own confirm it."""
+    points = np.random.default_rng(2).integers(shape, size=(1000, len(shape)))
+    checks = {"I_vld": points, "y_vld": function(points), "e_vld": eps / 2}
+    start, cache = teneva.rand(shape, 1, seed=0), {} if is_cached else None
+    return teneva.cross(function, start, nswp=50, dr_min=2, dr_max=2, cache=cache, **checks)
 
 
 def _on_torch(function):
