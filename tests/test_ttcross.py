@@ -188,3 +188,18 @@ def test_apply(function, every_product):
     )
     with pytest.raises(ValueError, match=r"infinity at .*the entry"):
         z.apply(lambda v: np.where(v > 9, np.inf, v))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("function", "shape"),
+    [
+        (lambda i: ((i / 3 - 0.4) ** 2).sum(axis=1) < 0.2, (4,) * 8),
+        (lambda i: ((i / 299 - 0.4) ** 2).sum(axis=1) < 0.2, (300, 300)),
+        (lambda i: i.sum(axis=1) > 20, (10,) * 5),
+        (lambda i: i.min(axis=1), (50,) * 3),
+    ],
+)
+def test_edges_and_kinks_are_right_on_the_whole_grid(function, shape, seed):
+    dense = function(np.indices(shape).reshape(len(shape), -1).T).reshape(shape)
+    assert_close(TTCross(seed=seed).fit_transform(function, shape), dense.astype(float), 1e-8)

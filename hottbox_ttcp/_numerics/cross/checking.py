@@ -48,12 +48,22 @@ def weighted_points(train: Train, count: int, rng: np.random.Generator) -> Array
     return points
 
 
+def neighbours(points: Array, shape: Shape, rng: np.random.Generator) -> Array:
+    """Each point, with two indices moved: one by a step, the other anywhere."""
+    moved, rows, sizes = points.astype(np.int64), np.arange(len(points)), np.array(shape)
+    near, far = rng.integers(len(shape), size=(2, len(points)))
+    moved[rows, far] = rng.integers(sizes[far])
+    moved[rows, near] += rng.choice([-1, 1], len(points))
+    return moved.clip(0, sizes - 1).astype(points.dtype)
+
+
 def check(train: Train, oracle: Oracle, count: int, rng: np.random.Generator) -> Check:
     weighted = min(count // 4, _MOST_WEIGHTED) if train.scaled_norm[0] else 0
     points = uniform_points(train.shape, count - weighted, rng)
     if weighted:
         points = np.concatenate([points, weighted_points(train, weighted, rng)])
     truth, own = oracle(points), entries(train, points)
+    oracle.witness(points)
     typical = math.exp(train.log_norm - math.log(math.prod(train.shape)) / 2)
     # The square root of each point's probability, up to a common factor.
     scales = np.hypot(typical, math.sqrt(weighted / (count - weighted)) * np.abs(own))

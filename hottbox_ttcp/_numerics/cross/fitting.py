@@ -20,7 +20,7 @@ from ..contraction.site_assembly import relayout
 from ..decomposition.ttsvd import decompose
 from ..rounding.routes import round_train
 from ..train import Train, other_modes
-from .checking import check, uniform_points
+from .checking import check, neighbours, uniform_points
 from .oracle import BudgetSpentError, Oracle
 from .skeleton import Skeleton
 
@@ -33,6 +33,8 @@ _WHOLE_GRID = 4096  # entries, up to which sampling would save nothing
 _ROUNDING_SHARE = 1 / 4  # of eps
 _GOAL = 0.6  # of eps, which leaves room for the luck of the draw
 _GLOBAL_PIVOTS = 2  # after each failed check
+_FRUITLESS = 3
+_NEIGHBOURS = 400
 _PATIENCE = 6  # checks in a row with no progress and hardly a new pivot
 
 # Where the user sets neither a budget nor a rank.
@@ -94,7 +96,7 @@ def _from_whole_grid(oracle: Oracle, target: Target) -> tuple[Train, float, Outc
     modes = [mode for mode, size in enumerate(shape) if size > 1] or [0]
     sizes = [shape[mode] for mode in modes]
     memory.require(48 * math.prod(shape), "The function on its whole grid", "Use smaller modes.")
-    points = np.zeros((math.prod(shape), len(shape)), np.intp)
+    points = np.zeros((math.prod(shape), len(shape)), np.min_scalar_type(max(shape)))
     points[:, modes] = np.indices(sizes).reshape(len(sizes), -1).T
     values = oracle(points)
     exact = decompose(values.reshape(sizes), tuple(range(len(sizes))), Target()).train
@@ -120,6 +122,7 @@ class _Fitter:
     is_open_ended: bool
     history: list[tuple[int, float]] = field(default_factory=list)  # the rank and error at checks
     best: Train | None = None
+    is_rough: bool = False  # whether a search has found the train far off somewhere
     typical: float = 0.0  # the root mean square of the first sample
 
     def run(self, start: Array) -> tuple[Train, float, Outcome]:
@@ -136,6 +139,8 @@ class _Fitter:
                 outcome = Outcome.ZERO
         except BudgetSpentError:
             outcome = Outcome.BUDGET
+        if outcome is None:
+            return _from_whole_grid(oracle, self.target)
         if outcome is Outcome.CONVERGED:
             return cast(Train, self.best), self.history[-1][1], outcome
 
@@ -181,30 +186,40 @@ class _Fitter:
                 return skeleton
             first, height = higher, reached
 
-    def _refine(self, skeleton: Skeleton, start: Array, points: int) -> Outcome:
+    def _refine(self, skeleton: Skeleton, start: Array, points: int) -> Outcome | None:
+        """None once so much of the grid is known that the rest is the cheaper way to be sure."""
         oracle, order = self.oracle, len(self.oracle.shape)
         # Pivots are not the best basis, so some beyond a cap improve what rounding makes of them.
         caps = [cap + cap // 4 + 2 for cap in self.target.caps or (UNCAPPED,) * (order - 1)]
         eps = max(self.target.eps or 0, resolution(oracle.dtype))
         tightening, next_check = 1 / math.sqrt(order), 32
+        total = fruitless = 0  # the pivots at the last global search, and searches that added none
         while True:
             tolerance = tightening * eps * max(self.typical, 1e-4 * oracle.largest)
             has_grown = skeleton.grow(tolerance, caps)
             self.report(oracle.count, self.history[-1][1] if self.history else math.inf)
             rank = max(skeleton.ranks, default=1)
+            if math.prod(oracle.shape) <= min(
+                oracle.limit, (10 if self.is_rough else 3) * oracle.count
+            ):
+                return None
             if has_grown and rank < next_check:
                 continue
             raw = skeleton.train()
-            if not has_grown and len(start):
-                misses = np.abs(oracle(start) - entries(raw, start))
-                if misses.max() > 10 * max(tolerance, eps * oracle.largest * tightening):
-                    worst = np.argsort(-misses)[:_GLOBAL_PIVOTS]
-                    skeleton.consider(start[worst])
-                    start = np.delete(start, worst, axis=0)
+            if not has_grown and fruitless < _FRUITLESS:
+                limit = 10 * max(tolerance, eps * oracle.largest * tightening)
+                if len(missed := self._missed(raw, start, limit)):
+                    total, earlier = sum(skeleton.ranks), total
+                    fruitless = 0 if total > earlier else fruitless + 1
+                    skeleton.consider(missed)
                     continue
             train = self._rounded(raw)
             more = min(oracle.count // 10, _MOST_POINTS, oracle.limit - oracle.count)
             error, worst = check(train, oracle, max(points, more), self.rng)
+            if fruitless == _FRUITLESS:  # known misses count, though a check may not see them
+                known = np.unique(np.concatenate([start, *oracle.witnesses]), axis=0)
+                lost = frobenius(oracle(known) - entries(train, known))
+                error = max(error, math.exp(min(math.log(lost or 1e-320) - train.log_norm, 0)))
             is_done = error <= _GOAL * _reachable(self.target, train) and not has_grown
             if is_done or all(error < earlier for _, earlier in self.history):
                 self.best = train
@@ -220,6 +235,25 @@ class _Fitter:
             else:
                 tightening *= min(max(_GOAL * eps / error / 2, 1e-2), 1 / 2)
                 skeleton.consider(worst[:_GLOBAL_PIVOTS])
+
+    def _missed(self, train: Train, start: Array, limit: float) -> Array:
+        """The worst of the known points that are off by more than `limit`, and of some near them.
+
+        A random check seldom lands on the edge of a support, or on a kink; the searches do.
+        """
+        oracle = self.oracle
+        points = np.concatenate([start, *oracle.witnesses])
+        values = oracle(points)
+        count = min(_NEIGHBOURS * (10 if self.is_rough else 1), (oracle.limit - oracle.count) // 10)
+        weights = np.sqrt(np.abs(values) / oracle.largest) + 1e-300
+        picks = self.rng.choice(len(points), count, p=weights / weights.sum())
+        if count:
+            oracle.witness(near := neighbours(points[picks], oracle.shape, self.rng))
+            points, values = np.concatenate([points, near]), np.append(values, oracle(near))
+        misses = np.abs(values - entries(train, points))
+        self.is_rough |= bool(misses.max() > oracle.largest / 1000)
+        worst = np.argsort(-misses)[:_GLOBAL_PIVOTS]
+        return points[worst[misses[worst] > limit]]
 
     def _rounded(self, train: Train) -> Train:
         target = replace(self.target, eps=_ROUNDING_SHARE * (self.target.eps or 0))

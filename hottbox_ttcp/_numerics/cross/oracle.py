@@ -11,6 +11,7 @@ from ..base.dtypes import Array, DType, Shape, core_dtype, double
 from ..base.scaling import peak
 
 _BATCH = 2**22  # indices in one call
+_MOST_WITNESSES = 2**19  # indices
 
 
 class BudgetSpentError(Exception):
@@ -25,6 +26,7 @@ class Oracle:
         self.count, self.largest = 0, 0.0
         self.dtype: DType = np.dtype(np.float32)  # the narrowest that holds every value so far
         self._function, self._weights = function, _key_weights(shape)
+        self.witnesses: list[Array] = []  # points that were evaluated off the fibres, thinned out
         self._runs: list[tuple[Array, Array]] = []  # sorted keys and their values, longest first
 
     def __call__(self, points: Array) -> Array:
@@ -44,6 +46,12 @@ class Oracle:
             values[is_new] = fresh
             self._remember(keys[is_new], fresh)
         return values[places]
+
+    def witness(self, points: Array) -> None:
+        self.witnesses.append(points)
+        if sum(part.size for part in self.witnesses) > _MOST_WITNESSES:
+            kept = np.concatenate(self.witnesses)
+            self.witnesses = [kept[:: 2 * kept.size // _MOST_WITNESSES].copy()]
 
     def each(self, requests: Sequence[Array]) -> list[Array]:
         """The values of several arrays of points, asked for together."""

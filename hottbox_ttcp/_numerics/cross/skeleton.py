@@ -22,6 +22,7 @@ from .oracle import Oracle
 _ROOK_MOVES = 3
 _DOMINANT = 2  # a pivot may be this much smaller than the largest of its row
 _LARGEST_WEIGHT = 100  # beyond which a row or column takes the place of an old pivot's
+_SUBNORMAL_NOISE = 1e-319
 _TINY = 2.0**-600
 _WORTH_A_LOOK = 1 / 30  # of the tolerance: a sample this large may lie beside a larger entry
 
@@ -104,8 +105,10 @@ class Skeleton:
             heads = [own.place(point[:k]) for k, own in enumerate(self._heads)]
             tails = [own.place(point[k + 1 :]) for k, own in enumerate(self._tails)]
             for k, hints in enumerate(self._hints):
-                row = heads[k] * self._shape[k] + int(point[k])
-                hints.append((row, tails[k + 1] * self._shape[k + 1] + int(point[k + 1])))
+                # The point's error is a sum over the bonds of residuals at the pivots' heads.
+                own = {heads[k], *(pivot.head for pivot in (self._pivots[k - 1] if k else []))}
+                column = tails[k + 1] * self._shape[k + 1] + int(point[k + 1])
+                hints += [(head * self._shape[k] + int(point[k]), column) for head in sorted(own)]
         self._restless = set(range(len(self._pivots)))
         self._fill()
 
@@ -140,7 +143,7 @@ class Skeleton:
             if across.max() <= _DOMINANT * across[j]:
                 break
             j = int(across.argmax())
-        if across[j] <= tolerance:
+        if across[j] <= max(tolerance, _SUBNORMAL_NOISE):
             return None
 
         # A pivot found before the larger entries were in sight would make `p` nearly singular.
@@ -213,4 +216,6 @@ def _in_step(oracle: Oracle, searches: dict[int, Generator[Array, Array, Any]]) 
             except StopIteration as stop:
                 results[k] = stop.value
         answers = dict(zip(requests, oracle.each(list(requests.values())), strict=True))
+        if requests:
+            oracle.witness(np.concatenate(list(requests.values())))
     return results
