@@ -13,10 +13,11 @@ import numpy as np
 from ..base import memory
 from ..base.dtypes import ROUNDOFF, Array, DType, Shape, as_double
 from ..base.linalg import narrowed
-from ..base.scaling import checked_normalised, frobenius, normalised
+from ..base.scaling import checked_normalised, energy, frobenius, normalised
 from ..base.truncation import Rule, Target
 from .sparse_range import dominant_range
-from .splitting import Split, split
+from .split import Split
+from .splitting import split
 from .ttsvd import Decomposition
 
 _DENSE = 2**28  # multiply-adds of its Gram matrix, up to which an unfolding is made dense
@@ -56,6 +57,7 @@ def decompose_sparse(data: Sparse, layout: Shape, target: Target) -> Decompositi
     members, changes, norm = members[starts], changes[starts], frobenius(rest)
     rule = target.rule(norm, len(sizes) - 1, dtype)
 
+    _require_room(coordinates, members, changes, np.abs(rest), sizes, rule)
     cores, losses, spectra, is_estimated = [], [], [], False
     rest = rest[None]  # (rank, tails)
     for k, size in enumerate(sizes):
@@ -108,6 +110,34 @@ def _sorted_by_tails(coordinates: Sequence[Array], sizes: Sequence[int]) -> tupl
     return order, changes
 
 
+def _require_room(
+    coordinates: Sequence[Array],
+    members: Array,
+    changes: Array,
+    magnitudes: Array,
+    sizes: Sequence[int],
+    rule: Rule,
+) -> None:
+    """Refuse at once if even a lower bound on the ranks cannot fit.
+
+    No squared singular value exceeds the largest row sum times the largest column sum.
+    """
+    needed = max(math.sqrt(energy(magnitudes)) - rule.threshold * math.sqrt(len(sizes)), 0) ** 2
+    head, before = np.zeros(len(members), np.int64), 1
+    for k, cap in enumerate(rule.caps):
+        head = np.unique(
+            head * sizes[k] + coordinates[k][members].astype(np.int64), return_inverse=True
+        )[1]
+        tail = np.cumsum(changes > k)
+        largest = np.bincount(head, magnitudes).max() * np.bincount(tail, magnitudes).max()
+        rank = min(int(needed / largest), cap) if needed else 1
+        if rank <= before:
+            return  # the ranks do not take off
+        entries = rank * max(before * sizes[k], int(tail[-1]))
+        memory.require(entries * magnitudes.itemsize, "The decomposition", _ADVICE)
+        before = rank
+
+
 def _distinct(index: Array, size: int) -> tuple[Array, Array]:
     """The indices that occur, and each one's place among them."""
     is_used = np.zeros(size, bool)
@@ -140,7 +170,7 @@ def _step(rest: Array, row: Array, column: Array, size: int, rule: Rule) -> tupl
         * frobenius(rest)
         / 4
     )
-    left = max(math.sqrt(max(rule.threshold**2 - missed**2, rule.threshold**2 / 4)), noise)
+    left = max(math.sqrt(max(rule.threshold**2 - missed**2, 0)), noise)
     found = split(projected, 1, [len(projected)], replace(rule, threshold=left))
     core = (basis @ found.basis()).reshape(rank, size, -1)
     loss = math.hypot(found.loss, missed)

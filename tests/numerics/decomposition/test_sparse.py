@@ -123,6 +123,14 @@ def test_pydatas_arrays():
         TTSVD().fit(sparse.COO.from_numpy(np.ones((2, 2)), fill_value=1))
 
 
+def test_scattered_data_is_refused_at_once():
+    places = np.random.default_rng(0).integers(1000, size=(5, 10**5))
+    array = coo((np.ones(10**5), tuple(places)), (1000,) * 5)
+    with memory_limit("10 GB"), traced_memory() as usage, pytest.raises(MemoryError, match="cap"):
+        TTSVD(eps=1e-3).fit(array)
+    assert usage.peak < 50e6
+
+
 def test_what_is_refused():
     identity, svd = scipy.sparse.eye(10**6), TTSVD().fit(np.eye(2))
     with memory_limit("4 GB"), pytest.raises(MemoryError, match="cap them with rank"):
