@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ._alignment import require_labels, require_pair
 from ._checks.arrays import is_sparse, numeric
 from ._dask import reading
@@ -41,6 +43,8 @@ def as_operand(obj: Any) -> Operand:
     """A train for anything factorised, else an array; neither is copied needlessly."""
     if isinstance(obj, hottbox.TensorTT) and hasattr(obj, "_operand"):
         return obj._operand()
+    if type(obj) is np.ndarray:
+        return Operand(numeric(obj), Metadata.default(obj.ndim))
     if isinstance(obj, hottbox.Tensor):
         require_folded(obj)
         return Operand(numeric(obj.data), tensor_metadata(obj))

@@ -6,10 +6,13 @@ import platform
 import sys
 from importlib.metadata import version
 
+from threadpoolctl import threadpool_info
+
 # The cluster comes first, before the peers' imports add to the memory that it reports.
 SECTIONS = [
     "cluster",
     "decomposition",
+    "copies",
     "trains",
     "products",
     "einsums",
@@ -35,6 +38,12 @@ if __name__ == "__main__":
     sections = sys.argv[1:] or SECTIONS
     if not set(sections) <= set(SECTIONS):
         sys.exit(f"The sections are {', '.join(SECTIONS)}.")
+    # Where these are set they hold NumPy to older kernels, but not PyTorch.
+    for variable in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+        os.environ.pop(variable, None)
+    importlib.import_module("numpy")
+    kernels = {pool.get("architecture") for pool in threadpool_info()} - {None}
+    print(f"BLAS kernel {', '.join(kernels) or 'unknown'},", end=" ")
     print(f"{os.cpu_count()} cores, Python {platform.python_version()},", end=" ")
     print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
     for section in sections:

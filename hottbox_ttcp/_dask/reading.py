@@ -18,13 +18,16 @@ from .._numerics.decomposition.unfolding import (
     ADVICE,
     ArrayUnfolding,
     Index,
+    Streamed,
     Track,
+    is_worth_sampling,
     require_gram,
-    sample_size,
+    residual_noise,
     untracked,
 )
 from .._support.optional import is_instance, require
 
+_LEAST_SAMPLED = 2**20  # entries of a block that can stand for the rest
 _MOST_GATHERED = 2**23  # entries of the blocks' results that the client holds at one time
 
 
@@ -65,6 +68,7 @@ class DaskUnfolding:
     def __init__(self, array: Any, lead: int, track: Track) -> None:
         self.rows = math.prod(array.shape[:lead])
         self._array, self._lead, self._track = _with_whole_columns(array, lead), lead, track
+        self.columns, self.noise = array.size // self.rows, residual_noise(array.dtype)
         self._dtype = double(array.dtype)
 
     def gram(self, transform: Array | None = None) -> Array:
@@ -92,7 +96,6 @@ class DaskUnfolding:
             (-1, *columns),
             *(array, range(array.ndim), _shared(basis), None, measure, None, lead, None),
             new_axes={-1: rank},
-            concatenate=True,
             meta=_meta(len(columns) + 1, self._dtype),
         )
         rest = pairs.map_blocks(operator.itemgetter(0), meta=pairs._meta)
@@ -106,14 +109,20 @@ class DaskUnfolding:
     def of_rest(self, rest: Any) -> "DaskUnfolding":
         return DaskUnfolding(rest, 1, untracked)
 
-    def sample(self) -> Array | None:
+    def stream(self, basis: Array, allowed: float, most: int) -> Streamed | None:
+        """The blocks are read side by side, so the basis cannot grow on the way."""
+        return Streamed(basis, *self.project(basis, measure=True))
+
+    def sample(self, count: int) -> Array | None:
         """From the first block alone, which spares reading the others."""
         block = self._array.blocks[(0,) * self._array.ndim]
-        if not sample_size(self.rows, block.size // self.rows):
+        if block.size < _LEAST_SAMPLED or not is_worth_sampling(
+            self.rows, block.size // self.rows, count
+        ):
             return None
         dask = require("dask", "A Dask array")
         weight = math.sqrt(self._array.size / block.size)
-        return dask.delayed(_sample)(block, self.rows, weight).compute()
+        return dask.delayed(_sample)(block, self.rows, count, weight).compute()
 
     def near_square(self) -> None:
         return None
@@ -152,12 +161,14 @@ def _gram(block: Array, transform: Array | None, rows: int) -> Array:
     return gram[(None,) * block.ndim]
 
 
-def _sample(block: Array, rows: int, weight: float) -> Array:
+def _sample(block: Array, rows: int, count: int, weight: float) -> Array:
     with np.errstate(all="ignore"):
-        return np.asarray(ArrayUnfolding(block, rows).sample()) * weight
+        return np.asarray(ArrayUnfolding(block, rows).sample(count)) * weight
 
 
-def _project(block: Array, basis: Array, measure: bool, lead: int) -> tuple[Array, float]:
+def _project(block: Any, basis: Array, measure: bool, lead: int) -> tuple[Array, float]:
+    for _ in range(lead):  # the axes of the rows are in one chunk, which Dask would copy to join
+        (block,) = block
     with np.errstate(all="ignore"):  # overflow and NaN show in the loss
         rest, loss = ArrayUnfolding(block, len(basis)).project(basis, measure)
     return rest.reshape(-1, *block.shape[lead:]), loss

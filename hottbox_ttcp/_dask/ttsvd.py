@@ -7,7 +7,6 @@ the input: once if a sample predicts the cores, and otherwise two to four times.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,10 +15,12 @@ import numpy as np
 
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array, Shape, double
-from .._numerics.base.scaling import energy, finite_exponent, is_moderate
+from .._numerics.base.scaling import finite_exponent, is_moderate
 from .._numerics.base.truncation import Rule, Target
 from .._numerics.decomposition import ttsvd
-from .._numerics.decomposition.splitting import Split, split, split_by_gram, split_by_sample
+from .._numerics.decomposition.narrow_routes import split_by_stream
+from .._numerics.decomposition.split import Split
+from .._numerics.decomposition.splitting import split, split_by_gram, split_matrix
 from .._numerics.decomposition.ttsvd import Decomposition
 from .._numerics.decomposition.unfolding import ADVICE, Track
 from .reading import DaskUnfolding, dask_ldexp, dask_peak
@@ -51,7 +52,13 @@ def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomp
     rest = array.transpose(layout)[None, ..., None]  # (left bond, modes still to do, right bond)
     rule_for = partial(target.rule, bonds=array.ndim - 1, dtype=dtype)
     step, exponent = _next_step(rest, track), 0
-    if sampled := _first_by_sample(step, rule_for):
+    if sampled := split_by_stream(
+        step.unfolding,
+        step.rank,
+        step.sizes,
+        lambda norm: step.facing(rule_for(norm)),
+        split_matrix,
+    ):
         found, norm = sampled
     else:
         gram = step.unfolding.gram()
@@ -87,19 +94,6 @@ def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomp
         loss=math.hypot(left.loss, right.loss),
         exponent=exponent,
     )
-
-
-def _first_by_sample(step: _Step, rule_for: Callable[[float], Rule]) -> tuple[Split, float] | None:
-    """The first split and the data's norm in one pass, if a sample predicts them well enough."""
-    sample = step.unfolding.sample()
-    if sample is None or not is_moderate(energy(sample), sample.dtype):
-        return None
-    guess = step.facing(rule_for(math.sqrt(energy(sample))))
-    if not (found := split_by_sample(step.unfolding, sample, step.rank, step.sizes, guess)):
-        return None
-    norm = math.hypot(found.loss, *found.spectra[-1])
-    least_kept = min(values[-1] for values in found.spectra)
-    return (found, norm) if found.loss <= rule_for(norm).threshold < least_kept else None
 
 
 def _next_step(rest: Any, track: Track) -> _Step:

@@ -105,13 +105,13 @@ def test_the_input_is_read_a_few_times_and_never_gathered(chunks, eps, passes):
     [
         (lambda x: x, 1),
         (lambda x: np.flip(x), 3),
-        (lambda x: x * 1e5, 3),
+        (lambda x: x * 1e5, 1),
         (lambda x: x * 1e200, 5),
     ],
 )
 def test_a_large_block_predicts_the_cores_or_is_overruled(rest, passes):
     first = low_rank((64, 128, 128), 3) + 1e-2 * low_rank((64, 128, 128), 1, seed=3)
-    faint = low_rank((64, 128, 128), 3) if passes > 1 else first
+    faint = low_rank((64, 128, 128), 3) if passes > 1 or rest(np.ones(1)) > 1 else first
     blocks, reads = [first, rest(faint)], []
 
     def read(block_id=None):

@@ -36,15 +36,15 @@ class Rule:
     spectra: bool = False  # also find the singular values of bonds that lose nothing
 
     def after(self, bonds: int) -> "Rule":
-        return replace(self, caps=self.caps[bonds:])
+        return replace(self, caps=self.caps[bonds:]) if bonds else self
 
-    def cut(self, values: Array) -> tuple[int, float]:
-        """The rank of the first bond, given its singular values, and the norm that it loses."""
+    def cut(self, values: Array, bond: int = 0) -> tuple[int, float]:
+        """The rank of a bond, given its singular values, and the norm that it loses."""
         count, tails = len(values), (values * values)[::-1].cumsum()  # squared, shortest first
         # An SVD's own rounding errors grow with its size, and must not pass for rank.
         threshold = max(self.threshold**2, 4 * count * ROUNDOFF**2 * tails[-1])
         needed = count if self.fill_caps else count - int(tails.searchsorted(threshold, "right"))
-        rank = max(1, min(needed, self.caps[0]))
+        rank = max(1, min(needed, self.caps[bond]))
         return rank, math.sqrt(tails[count - rank - 1]) if rank < count else 0.0
 
 

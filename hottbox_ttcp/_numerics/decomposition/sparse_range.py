@@ -7,15 +7,16 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import ROUNDOFF, Array
-from ..base.linalg import adjoint, orthonormalise
+from ..base.linalg import adjoint
 from ..base.scaling import energy, frobenius
 from ..base.truncation import Rule
+from .subspace import is_resolved, iterated, width_for
 
 _FIRST_WIDTH = 16
-_SPARE = 10  # columns beyond a cap
-_ITERATIONS = 3
+
+
 _SHARE = 1 / 8  # of a bond's allowance, that the subspace may miss
-_RESOLVED = 1e-3  # a relative residual above this follows from the norms
+
 _MOST_MEASURED = 2**30  # entries of a dense residual that are worth computing
 _BLOCK = 2**17  # entries
 _PROBES = 32
@@ -26,20 +27,12 @@ _COPIES = 5  # of the projection, for the iteration and for the step that follow
 def dominant_range(matrix: Any, rule: Rule, advice: str) -> tuple[Array, Array, float, bool]:
     """An orthonormal `Q`, then `Q^H A`, the norm that they miss, and whether that is estimated."""
     rng, norm = np.random.default_rng(0), frobenius(matrix.data)
-    adjoint_matrix = matrix.conj().T
-    most = min(*matrix.shape, rule.caps[0] + _SPARE)
+    most = min(*matrix.shape, width_for(rule.caps[0]))
     width = min(_FIRST_WIDTH, most)
     while True:
         nbytes = _COPIES * width * sum(matrix.shape) * matrix.dtype.itemsize
         memory.require(nbytes, "The decomposition", advice)
-        basis = orthonormalise(matrix @ rng.standard_normal((matrix.shape[1], width)))[0]
-        for _ in range(_ITERATIONS):
-            projected = adjoint(adjoint_matrix @ basis)
-            if not _is_resolved(norm, projected):
-                break  # a product with the Gram matrix would lose the weak directions
-            basis = orthonormalise(matrix @ adjoint(projected))[0]
-        else:
-            projected = adjoint(adjoint_matrix @ basis)
+        basis, projected = iterated(matrix, norm, width, rule.caps[0], rng)
         missed, is_estimated = _residual(matrix, basis, projected, norm, rng)
         goal = max(_SHARE * rule.threshold, 4 * math.sqrt(width) * ROUNDOFF * norm * _MARGIN)
         if missed <= goal or width == most:
@@ -50,18 +43,14 @@ def dominant_range(matrix: Any, rule: Rule, advice: str) -> tuple[Array, Array, 
         width = min(most, max(2 * width, width + int(needed)))
 
 
-def _is_resolved(norm: float, projected: Array) -> bool:
-    return norm**2 - energy(projected) > (_RESOLVED * norm) ** 2
-
-
 def _residual(
     matrix: Any, basis: Array, projected: Array, norm: float, rng: np.random.Generator
 ) -> tuple[float, bool]:
     rows, columns = matrix.shape
     if basis.shape[1] == rows:
         return 0.0, False
-    if _is_resolved(norm, projected):
-        return math.sqrt(norm**2 - frobenius(projected) ** 2), False
+    if is_resolved(norm, loss := math.sqrt(max(norm**2 - frobenius(projected) ** 2, 0))):
+        return loss, False
     if rows * columns <= _MOST_MEASURED:
         step, squares = max(1, _BLOCK // rows), 0.0
         for start in range(0, columns, step):

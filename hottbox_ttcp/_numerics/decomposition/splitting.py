@@ -3,7 +3,8 @@
 Only left singular vectors are needed, and a large unfolding gets them without an SVD:
 
 ==============  ===========================================================================
-Sampled basis   Safe because its residual on all the data is measured before it is accepted.
+Streamed basis  Safe because its residual on all the data is measured as it is built.
+Iteration       Used only for a cap that binds; its error follows from the norms.
 Identity        Safe when a Cholesky factorisation proves that nothing can be dropped.
 One Gram pass   Safe when every cut lies far above that matrix's rounding noise.
 Two Gram passes Always safe.
@@ -14,8 +15,7 @@ import itertools
 import math
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,66 +27,26 @@ from ..base.linalg import (
     adjoint,
     exceeds,
     gram_svd,
-    long_product,
     orthonormalise,
     svd,
 )
-from ..base.scaling import energy
+from ..base.scaling import energy, is_moderate
 from ..base.truncation import Rule
-from .unfolding import (
-    ADVICE,
-    ArrayUnfolding,
-    Track,
-    Unfolding,
-    leading_axes,
-    sample_size,
-    untracked,
-)
+from .narrow_routes import split_by_iteration, split_by_stream
+from .split import RuleFor, Split, at_last
+from .unfolding import ADVICE, ArrayUnfolding, Track, Unfolding, leading_axes, untracked
 
 # Small modes are merged up to this many rows, so that the first pass already shrinks the data.
-MOST_MERGED_ROWS = 512
+MOST_MERGED_ROWS = 1024
+_ENOUGH_ROWS = 256
 _GRAM_ROWS = 64  # fewer, because a Gram pass costs in proportion to the rows
 
 TALL = 512  # rows, past which LAPACK's long vectors of structured data lose orthogonality
-_CLEAR_GAP = 30  # the ratio of the last singular value kept to the first one dropped
+
+
 _NOISE = 64 * ROUNDOFF
 _ABOVE_NOISE = 1e3  # how far the square of a cut must exceed a Gram matrix's noise
 _ESTIMABLE = 1e-3  # a Gram matrix gives relative losses above this to about nine digits
-
-
-@dataclass(frozen=True)
-class Split:
-    """Left-orthonormal cores, and the array that they leave, whose first axis is their bond."""
-
-    cores: list[Array]
-    rest: Any
-    losses: list[float]  # orthogonal to each other
-    spectra: list[Array]  # per bond: the singular values kept, then any dropped that were found
-    gram: Array | None = None  # of the rest, where that came free
-
-    @classmethod
-    def nothing(cls, rest: Any = None) -> "Split":
-        return cls([], rest, [], [])
-
-    def then(self, step: "Split") -> "Split":
-        """This split, followed by one of its rest."""
-        losses, spectra = self.losses + step.losses, self.spectra + step.spectra
-        return Split(self.cores + step.cores, step.rest, losses, spectra)
-
-    @property
-    def loss(self) -> float:
-        return math.hypot(*self.losses)
-
-    @property
-    def ranks(self) -> list[int]:
-        return [core.shape[2] for core in self.cores]
-
-    def basis(self) -> Array:
-        """The cores as one matrix with orthonormal columns."""
-        basis = self.cores[0].reshape(-1, self.cores[0].shape[2])
-        for core in self.cores[1:]:
-            basis = (basis @ core.reshape(len(core), -1)).reshape(-1, core.shape[2])
-        return basis
 
 
 def split(
@@ -99,35 +59,17 @@ def split(
     found = Split.nothing(array)
     while (done := len(found.cores)) < len(sizes):
         found = found.then(_step(found.rest, rank, sizes[done:], rule.after(done), track))
-        rank = found.ranks[-1]
+        rank = found.cores[-1].shape[2]
     return found
 
 
-def split_by_sample(
-    unfolding: Unfolding, sample: Array, rank: int, sizes: Sequence[int], rule: Rule
-) -> Split | None:
-    """Take the cores from a sample of the columns, if all the data then prove their ranks right."""
-    trial = _split_matrix(sample, rank, sizes, replace(rule, spectra=False))
-    cuts = zip(trial.spectra, trial.ranks, strict=True)
-    if (
-        trial.loss > rule.threshold / 2
-        or trial.ranks[-1] > min(unfolding.rows / 2, sample.shape[1] / 8)
-        or any(len(s) > r and s[r - 1] <= _CLEAR_GAP * s[r] for s, r in cuts)
-    ):
+def first_split(
+    array: Array, sizes: Sequence[int], rule_for: RuleFor, track: Track
+) -> tuple[Split, float] | None:
+    """At least one core and the norm, with no pass for that alone; None if it needs one."""
+    if not sizes or array.size <= SMALL or sizes[0] ** 2 > array.size:
         return None
-    basis = trial.basis()
-    rest, loss = unfolding.project(basis, measure=True)
-    if not loss <= rule.threshold:
-        return None  # the ranks are too low
-    kept = unfolding.of_rest(rest)
-    if not np.isfinite(gram := kept.gram()).all():
-        return None  # the sample gave no warning of the data's magnitude
-    factor = basis @ accurate_factor(gram, kept.gram)
-    check = _split_matrix(factor, rank, sizes, replace(rule, spectra=True))
-    if check.ranks != trial.ranks:
-        return None  # the ranks are too high
-    spectra = [s[:r] for s, r in zip(check.spectra, check.ranks, strict=True)]
-    return Split(trial.cores, rest, [loss], spectra)
+    return _wide_step(array, 1, sizes, rule_for, track)
 
 
 def split_by_gram(
@@ -153,7 +95,9 @@ def split_by_gram(
                 s[: max(kept, np.count_nonzero(s**2 > noise))]
                 for s, kept in zip(found.spectra, found.ranks, strict=True)
             ]
-            return Split(found.cores, rest, [loss] if measure else found.losses, resolved)
+            return Split(
+                found.cores, rest, at_last(loss, sizes) if measure else found.losses, resolved
+            )
 
     factor = unfolding.near_square()
     if factor is None:
@@ -175,23 +119,59 @@ def _cuts_are_resolved(found: Split, noise: float) -> bool:
 def _step(array: Array, rank: int, sizes: Sequence[int], rule: Rule, track: Track) -> Split:
     """Split off at least one core."""
     rows = rank * sizes[0]
-    lead = leading_axes(array.shape, rows)
     if array.size <= SMALL and rows <= TALL:
-        matrix = as_double(array.reshape(rows, -1))
-        found = _from_svd(*svd(matrix), rank, sizes[:1], rule)
-        rest = long_product(adjoint(found.basis()), matrix)
-        return replace(found, rest=rest.reshape(-1, *array.shape[lead:]))
+        return _small_steps(array, rank, sizes, rule)
     if rows**2 > array.size:
         return _tall_step(array, rank, sizes[0], rule, track)
+    found = _wide_step(array, rank, sizes, lambda _: rule, track, is_checked=True)
+    assert found is not None
+    return found[0]
 
+
+def _small_steps(array: Array, rank: int, sizes: Sequence[int], rule: Rule) -> Split:
+    """Plain SVDs, with as little around them as can be."""
+    cores, losses, spectra = [], [], []
+    rest, lead = as_double(array), rank
+    for bond, size in enumerate(sizes):
+        if rank * size > TALL:
+            break
+        rest, lead = rest.reshape(rank * size, -1), lead * size
+        vectors, values = svd(rest)
+        kept, loss = rule.cut(values, bond)
+        basis = np.ascontiguousarray(vectors[:, :kept])
+        cores.append(basis.reshape(rank, size, kept))
+        losses.append(loss)
+        spectra.append(values)
+        rest, rank = adjoint(basis) @ rest, kept
+    trailing = array.shape[leading_axes(array.shape, lead) :]
+    return Split(cores, rest.reshape(-1, *trailing), losses, spectra)
+
+
+def _wide_step(
+    array: Array,
+    rank: int,
+    sizes: Sequence[int],
+    rule_for: RuleFor,
+    track: Track,
+    is_checked: bool = False,
+) -> tuple[Split, float] | None:
+    """Also the norm. None if that is out of range, unless the data `is_checked` already."""
     merged = _mergeable(array, rank, sizes, MOST_MERGED_ROWS)
     unfolding = ArrayUnfolding(array, rank * math.prod(merged), track)
-    sample = None if rule.fill_caps else unfolding.sample()
-    if sample is not None and (sampled := split_by_sample(unfolding, sample, rank, merged, rule)):
-        return sampled
+    if found := split_by_stream(unfolding, rank, merged, rule_for, split_matrix):
+        return found
     merged = _mergeable(array, rank, sizes, _GRAM_ROWS)
     unfolding = ArrayUnfolding(array, rank * math.prod(merged), track)
-    return split_by_gram(unfolding, unfolding.gram(), rank, merged, rule)
+    if len(merged) == 1 and (found := split_by_iteration(unfolding, rank, sizes[0], rule_for)):
+        return found
+    with np.errstate(all="ignore"):
+        gram = unfolding.gram()
+        squares = gram.trace().real
+    if not (is_checked or is_moderate(squares, gram.dtype)):
+        return None
+    return split_by_gram(unfolding, gram, rank, merged, rule_for(math.sqrt(squares))), math.sqrt(
+        squares
+    )
 
 
 def _tall_step(array: Array, rank: int, size: int, rule: Rule, track: Track) -> Split:
@@ -204,8 +184,8 @@ def _tall_step(array: Array, rank: int, size: int, rule: Rule, track: Track) -> 
     long = as_double(found.rest.reshape(-1, rank * size)).T
     core, weights = orthonormalise(long, None if found.gram is None else found.gram.conj())
     rest, loss = weights @ found.basis().T, found.loss
-    if loss > _NOISE * math.sqrt(energy(rest)) and sample_size(rest.shape[1], rank * size):
-        # A sampled basis leaves a residual that overlaps the core. Project anew to take that part
+    if loss > _NOISE * math.sqrt(energy(rest)) and not found.is_exact_basis:
+        # An inexact basis leaves a residual that overlaps the core. Project anew to take that part
         # back, or later losses would not be orthogonal to this one.
         unfolding = ArrayUnfolding(transposed, rest.shape[1], track)
         projected = unfolding.correlate(core.T.reshape(-1, *array.shape[:lead])).T
@@ -231,13 +211,13 @@ def _identity(
 def _from_svd(vectors: Array, values: Array, rank: int, sizes: Sequence[int], rule: Rule) -> Split:
     """The cores for any matrix with this SVD; right singular vectors do not affect them."""
     if len(sizes) > 1:
-        return _split_matrix(vectors * values, rank, sizes, rule)
+        return split_matrix(vectors * values, rank, sizes, rule)
     kept, loss = rule.cut(values)
     core = np.ascontiguousarray(vectors[:, :kept]).reshape(rank, sizes[0], kept)
     return Split([core], None, [loss], [values])
 
 
-def _split_matrix(matrix: Array, rank: int, sizes: Sequence[int], rule: Rule) -> Split:
+def split_matrix(matrix: Array, rank: int, sizes: Sequence[int], rule: Rule) -> Split:
     axes = [size for size in (rank, *sizes) if size > 1]
     return split(matrix.reshape(*axes, -1), rank, sizes, rule)
 
@@ -245,7 +225,9 @@ def _split_matrix(matrix: Array, rank: int, sizes: Sequence[int], rule: Rule) ->
 def _mergeable(array: Array, rank: int, sizes: Sequence[int], most_rows: int) -> Sequence[int]:
     """The leading modes, at least one, whose unfolding is still short and very wide."""
     limit = min(most_rows, math.isqrt(array.size // 16))
-    return sizes[: max(1, sum(rows <= limit for rows in _row_counts(rank, sizes)))]
+    counts = _row_counts(rank, sizes)
+    useful = 1 + sum(rows < _ENOUGH_ROWS for rows in counts)
+    return sizes[: max(1, min(useful, sum(rows <= limit for rows in counts)))]
 
 
 def _row_counts(rank: int, sizes: Sequence[int]) -> Shape:

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape, as_double, double
-from ..base.linalg import narrowed
+from ..base.linalg import SMALL, narrowed
 from ..base.scaling import energy, finite_exponent, is_moderate, ldexp, peak, spread, to_float
 from ..base.truncation import Target
 from ..bound import Bound
 from ..train import Train
-from .splitting import MOST_MERGED_ROWS, split
+from .split import Split
+from .splitting import MOST_MERGED_ROWS, first_split, split
 from .unfolding import Track, tiles, untracked
 
 
@@ -56,15 +58,14 @@ def decompose(
     array = np.atleast_1d(array.transpose(layout).squeeze())
     least_rest = array.size // max(len(array), MOST_MERGED_ROWS)  # of the first step, at rank 1
     memory.require(8 * least_rest, "Decomposing data of this size", "Use a Dask cluster.")
-    squares, exponent = _energy(array, track), 0
-    if not is_moderate(squares, double(dtype)) and (exponent := finite_exponent(peak(array))):
-        nbytes = array.size * double(dtype).itemsize
-        memory.require(nbytes, "Rescaling data of this magnitude", "Scale it towards 1 first.")
-        array = ldexp(as_double(array), -exponent)
-        squares = _energy(array, track)
-    norm = math.sqrt(squares)
-
-    found = split(array, 1, sizes[:-1], target.rule(norm, len(sizes) - 1, dtype), track)
+    rule_for = partial(target.rule, bonds=len(sizes) - 1, dtype=dtype)
+    if first := first_split(array, sizes[:-1], rule_for, track):
+        (found, norm), exponent = first, 0
+    else:
+        array, norm, exponent = _in_range(array, track)
+        found = Split.nothing(array)
+    done, rank = len(found.cores), found.cores[-1].shape[2] if found.cores else 1
+    found = found.then(split(found.rest, rank, sizes[done:-1], rule_for(norm).after(done), track))
     last = np.array(found.rest, double(dtype), order="C").reshape(-1, sizes[-1], 1)
     return Decomposition.assemble(
         narrowed([*found.cores, last], dtype),
@@ -77,5 +78,18 @@ def decompose(
     )
 
 
+def _in_range(array: Array, track: Track) -> tuple[Array, float, int]:
+    """The array at a safe scale, its norm there, and the power of two omitted."""
+    squares, exponent = _energy(array, track), 0
+    if not is_moderate(squares, double(array.dtype)) and (exponent := finite_exponent(peak(array))):
+        nbytes = array.size * double(array.dtype).itemsize
+        memory.require(nbytes, "Rescaling data of this magnitude", "Scale it towards 1 first.")
+        array = ldexp(as_double(array), -exponent)
+        squares = _energy(array, track)
+    return array, math.sqrt(squares), exponent
+
+
 def _energy(array: Array, track: Track) -> float:
+    if array.size <= SMALL:
+        return energy(as_double(array))
     return sum(energy(as_double(array[index])) for index in track(tiles(array), "norm"))

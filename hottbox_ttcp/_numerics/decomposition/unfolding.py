@@ -4,23 +4,25 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from ..base import memory
-from ..base.dtypes import Array, Shape, as_double, double
+from ..base.dtypes import Array, DType, Shape, as_double, double
 from ..base.linalg import adjoint, gram_of, long_product
 from ..base.scaling import energy
+from ..base.truncation import resolution
+from .subspace import extended
 
 Index: TypeAlias = tuple[slice, ...]
 Track: TypeAlias = Callable[[Sequence[Any], str], Iterable[Any]]
 
 ADVICE = "Ask for a larger eps or a smaller rank."
 
-_BLOCK = 2**17  # entries: a block and its residual stay in the processor's cache
-_SAMPLE = 2**17  # entries
-_WORTH_SAMPLING = 2**20
+_BLOCK = 2**16  # entries: a block and its residual stay in the processor's cache
+_WORTH_SAMPLING = 2**26  # multiply-adds of the Gram matrix, which costs at least 64 an entry
+_IN_PLACE = 2**22  # entries of a block that BLAS reads where it lies, and blocks for itself
 
 
 def untracked(items: Sequence[Any], _task: str) -> Iterable[Any]:
@@ -28,10 +30,18 @@ def untracked(items: Sequence[Any], _task: str) -> Iterable[Any]:
     return items
 
 
+class Streamed(NamedTuple):
+    basis: Array
+    rest: Any
+    missed: float
+
+
 class Unfolding(Protocol):
     """A wide matrix `A`: the leading axes of an array against the rest."""
 
     rows: int
+    columns: int
+    noise: float  # the relative residual that the rounding of its entries leaves
 
     def gram(self, transform: Array | None = None) -> Array:
         """`M M^H` for `M = transform @ A`."""
@@ -45,8 +55,14 @@ class Unfolding(Protocol):
     def of_rest(self, rest: Any) -> "Unfolding":
         """The unfolding of what `project` gave."""
 
-    def sample(self) -> Array | None:
-        """A few columns, the same on every call, scaled to stand for all; None if `A` is small."""
+    def stream(self, basis: Array, allowed: float, most: int) -> Streamed | None:
+        """`project`, with the basis extended wherever it would miss more than the norm `allowed`.
+
+        None if that takes more than `most` columns, or if the data is not finite.
+        """
+
+    def sample(self, count: int) -> Array | None:
+        """Some columns, the same on every call, scaled to stand for all; None if `A` is small."""
 
     def near_square(self) -> Array | None:
         """`A` itself, if it is little larger than its Gram matrix."""
@@ -57,10 +73,12 @@ def leading_axes(shape: Shape, rows: int) -> int:
     return next(k for k in range(len(shape) + 1) if math.prod(shape[:k]) == rows)
 
 
-def sample_size(rows: int, columns: int) -> int:
-    """How many columns to sample; 0 if that would save little."""
-    count = max(256, _SAMPLE // rows)
-    return count if rows * columns >= _WORTH_SAMPLING and columns >= 8 * count else 0
+def is_worth_sampling(rows: int, columns: int, count: int) -> bool:
+    return max(rows, 64) * rows * columns >= _WORTH_SAMPLING and columns >= 4 * count
+
+
+def residual_noise(dtype: DType) -> float:
+    return resolution(dtype) / 2
 
 
 def require_gram(rows: int) -> None:
@@ -89,7 +107,7 @@ class ArrayUnfolding:
 
     def __init__(self, array: Array, rows: int, track: Track = untracked) -> None:
         self.rows, self.columns = rows, array.size // rows
-        self._array, self._track = array, track
+        self._array, self._track, self.noise = array, track, residual_noise(array.dtype)
         self._lead = lead = leading_axes(array.shape, rows)
         # The order of rows and columns is ours to choose, so take the one that reads fastest.
         row_axes = _by_stride(array, range(lead))
@@ -101,27 +119,62 @@ class ArrayUnfolding:
     def gram(self, transform: Array | None = None) -> Array:
         require_gram(self.rows)
         # Blocks narrower than they are tall would spend their time adding up Gram matrices.
-        blocks = (block for _, block in self._blocks("Gram matrix", min(self.rows, 2048)))
+        blocks = (
+            block
+            for _, block in self._blocks("Gram matrix", min(self.rows, 2048), transform is None)
+        )
         if transform is not None:
             return gram_of(blocks, transform[:, self._row_order])
         return gram_of(blocks)[np.ix_(self._row_places, self._row_places)]
 
     def project(self, basis: Array, measure: bool) -> tuple[Array, float]:
-        rank, dtype = basis.shape[1], np.result_type(basis, double(self._array.dtype))
-        memory.require(rank * self.columns * dtype.itemsize, "The decomposition", ADVICE)
-        basis = basis[self._row_order]
+        return self._projected(basis, math.inf if measure else None, 0)[1:]  # type: ignore[index]
+
+    def stream(self, basis: Array, allowed: float, most: int) -> Streamed | None:
+        with np.errstate(all="ignore"):
+            return self._projected(basis, allowed, most)
+
+    def _projected(self, basis: Array, allowed: float | None, most: int) -> Streamed | None:
+        """The residual is measured unless `allowed` is None."""
+        dtype = np.result_type(basis, double(self._array.dtype))
+        basis = basis[self._row_order].astype(dtype, copy=False)
         analysis = np.ascontiguousarray(adjoint(basis))
-        result = np.empty((rank, *self._view.shape[self._lead :]), dtype)
-        lost = 0.0
-        for index, block in self._blocks("projection", 64):
-            part = analysis @ block
+        result = self._room(basis.shape[1], dtype)
+        lost, done = 0.0, 0
+        buffer = fetched = np.empty(0, dtype)
+        for index, block in self._blocks("projection", 64, in_place=allowed is None):
+            if allowed is not None and not block.flags.forc:  # it is read twice, so fetch it once
+                fetched = fetched if fetched.shape == block.shape else np.empty_like(block)
+                fetched[...], block = block, fetched
             target = result[index]
-            target[...] = part.reshape(target.shape)
-            if measure:
-                residual = np.matmul(basis, part, out=np.empty_like(block, dtype))
-                residual -= block
-                lost += energy(residual)
-        return result.transpose(0, *np.argsort(self._column_axes) + 1), math.sqrt(lost)
+            rows = target.reshape(len(target), -1)
+            is_view = np.may_share_memory(rows, target)
+            part = np.matmul(analysis, block, out=rows if is_view else None)
+            if allowed is not None:
+                if buffer.shape != block.shape:
+                    buffer = np.empty_like(block, dtype)
+                squares = energy(np.subtract(np.matmul(basis, part, out=buffer), block, out=buffer))
+                done += block.shape[1]
+                spare = allowed**2 * (1 + 3 * done / self.columns) / 4 - lost
+                if allowed < math.inf and not squares <= spare:
+                    goal = allowed**2 * block.shape[1] / self.columns / 4
+                    goal = max(goal, self.noise**2 * energy(part) / 4)
+                    if not (grown := extended(basis, block, goal, most)):
+                        return None
+                    basis, part, squares = grown
+                    analysis, is_view = np.ascontiguousarray(adjoint(basis)), False
+                    result, earlier = self._room(len(part), dtype, np.zeros), result
+                    result[: len(earlier)] = earlier
+                    target = result[index]
+                lost += squares
+            if not is_view:
+                target[...] = part.reshape(target.shape)
+        rest = result.transpose(0, *np.argsort(self._column_axes) + 1)
+        return Streamed(basis[self._row_places], rest, math.sqrt(lost))
+
+    def _room(self, rank: int, dtype: DType, make: Callable[..., Array] = np.empty) -> Array:
+        memory.require(rank * self.columns * dtype.itemsize, "The decomposition", ADVICE)
+        return make((rank, *self._view.shape[self._lead :]), dtype)
 
     def correlate(self, rest: Array) -> Array:
         """`A B^H`, for a `B` shaped like the result of `project`."""
@@ -140,20 +193,36 @@ class ArrayUnfolding:
             return None
         return as_double(self._array.reshape(self.rows, -1))
 
+    def matrix(self) -> Array | None:
+        """`A` with its rows and columns in some order, if BLAS can read it as it lies."""
+        rows_last = self._view.transpose(*range(self._lead, self._view.ndim), *range(self._lead))
+        if self._view.dtype == double(self._view.dtype) and (
+            self._view.flags.c_contiguous or rows_last.flags.c_contiguous
+        ):
+            return self._view.reshape(self.rows, -1)
+        return None
+
+    def in_row_order(self, basis: Array) -> Array:
+        """A basis for `matrix`, as one for `A`."""
+        return basis[self._row_places]
+
     def of_rest(self, rest: Array) -> "ArrayUnfolding":
         return ArrayUnfolding(rest, len(rest))
 
-    def sample(self) -> Array | None:
-        if not (count := sample_size(self.rows, self.columns)):
+    def sample(self, count: int) -> Array | None:
+        if not is_worth_sampling(self.rows, self.columns, count):
             return None
         picks = np.sort(np.random.default_rng(0).integers(self.columns, size=count))
         index: Any = (..., *np.unravel_index(picks, self._array.shape[self._lead :]))
         columns = self._array[index].reshape(self.rows, count)
         return as_double(columns) * math.sqrt(self.columns / count)
 
-    def _blocks(self, task: str, least_columns: int) -> Iterator[tuple[Index, Array]]:
+    def _blocks(
+        self, task: str, least_columns: int, in_place: bool = False
+    ) -> Iterator[tuple[Index, Array]]:
         """Each block, with the place of its columns in a projection."""
-        entries = max(_BLOCK, self.rows * least_columns)
+        in_place &= self.matrix() is not None
+        entries = max(_IN_PLACE if in_place else _BLOCK, self.rows * least_columns)
         for index in self._track(tiles(self._view, entries, self._lead), task):
             block = as_double(self._view[index].reshape(self.rows, -1))
             if block.itemsize not in block.strides or min(block.strides) <= 0:
