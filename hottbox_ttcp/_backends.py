@@ -1,5 +1,6 @@
 """Send data to the code that can read it: in memory, through Dask, or by its non-zeros."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from ._dask import reading
 from ._dask import ttsvd as dask_ttsvd
 from ._numerics.algebra.dense import to_dense
 from ._numerics.algebra.entries import entries
-from ._numerics.base.dtypes import Shape
+from ._numerics.base.dtypes import Array, Shape, double
+from ._numerics.base.scaling import ldexp
 from ._numerics.base.truncation import Target
 from ._numerics.contraction.waiting import Product
 from ._numerics.decomposition import projection, ttsvd
@@ -33,6 +35,12 @@ def project(fitted: Train, data: Any, track: Track) -> Train:
     """Project a NumPy or Dask array on all but the last core of `fitted`."""
     data = (numeric(data) if isinstance(data, Sparse) else data).transpose(fitted.layout)
     return projection.project(fitted, _blocks(data, track), data.shape[-1], data.dtype)
+
+
+def coordinates(bases: Sequence[Array], data: Array) -> Array:
+    """Those of the data's last mode in orthonormal cores, one for each of its other modes."""
+    blocks = _blocks(data, untracked)
+    return ldexp(*projection.coordinates(bases, blocks, data.shape[-1], double(data.dtype)))
 
 
 def dense_dot(train: Train, data: Any) -> np.number:

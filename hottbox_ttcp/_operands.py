@@ -71,6 +71,16 @@ def as_dense_operand(obj: Any) -> Operand:
     return operand
 
 
+def as_labelled_array(obj: Any) -> tuple[Array, Metadata]:
+    """A new array in memory. Unlike an operand, a pandas object is laid out by its labels."""
+    if pandas.is_pandas(obj):
+        values, names, labels = pandas.read_table(obj)
+        shown = tuple(name and hottbox.Mode(name).name for name in names)
+        return values, Metadata(shown, tuple(map(tuple, labels)))
+    operand = as_dense_operand(obj)
+    return np.array(numeric(operand.data), order="C"), operand.meta
+
+
 def require_folded(tensor: hottbox.Tensor) -> None:
     if not tensor.in_normal_state:
         raise hottbox.TensorStateError("The tensor is unfolded or vectorised. Call fold() first.")

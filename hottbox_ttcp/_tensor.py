@@ -15,6 +15,7 @@ from ._checks.arguments import parse_new_shape
 from ._checks.arrays import floating, numeric, unmasked
 from ._checks.names import mark_given
 from ._diagrams import draw_tensor
+from ._exchange import xarray
 from ._indexing import keys_by_label
 from ._modes import Metadata, ModeLike, ModesLike
 from ._named import Named
@@ -24,7 +25,14 @@ from ._numerics.base.dtypes import Array, core_dtype
 from ._numerics.base.scaling import frobenius
 from ._numerics.base.truncation import Target
 from ._numerics.train import Train
-from ._operands import as_operand, matrix_and_name, pair, require_folded, tensor_metadata
+from ._operands import (
+    as_labelled_array,
+    as_operand,
+    matrix_and_name,
+    pair,
+    require_folded,
+    tensor_metadata,
+)
 from ._support import hottbox
 from ._ttcp import product
 
@@ -72,6 +80,32 @@ class Tensor(Named, hottbox.Tensor):
         tensor._state, _ = cls._create_meta(array, None, None)
         tensor._modes = meta.to_modes()
         return tensor
+
+    @classmethod
+    def convert(cls: type[_T], obj: Any) -> _T:
+        """A tensor of a copy of other data, with its names and labels.
+
+        Parameters
+        ----------
+        obj
+            An array, a HOTTBOX ``Tensor``, an xarray ``DataArray``, or a pandas series or frame.
+            Each level of a pandas index becomes a mode. A ``MultiIndex`` is laid out by its sorted
+            labels, and must have every combination once; a lone column beside it is no mode.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> index = pd.MultiIndex.from_tuples([("b", 1), ("a", 1)], names=["site", "day"])
+        >>> x = Tensor.convert(pd.Series([20.0, 10.0], index))
+        >>> x.mode_names, x.data.tolist()
+        (['site', 'day'], [[10.0], [20.0]])
+        """
+        return cls._wrap(*as_labelled_array(obj))
+
+    def to_xarray(self) -> Any:
+        """A copy as an xarray ``DataArray``, with the names as dims and the labels as coords."""
+        require_folded(self)
+        return xarray.to_xarray(self.data, self.modes)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         data = unmasked(self.data)
@@ -247,10 +281,10 @@ class Tensor(Named, hottbox.Tensor):
             self.data.copy().reshape(sizes), tensor_metadata(self).reshaped(self.shape, sizes)
         )
 
-    def draw(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the tensor as a node with an edge per mode, on `ax` or a new figure; return it."""
+    def draw(self, ax: "Axes | None" = None, label: str = "X") -> "Axes":
+        """Draw a node called `label`, with an edge per mode, on `ax` or a new figure; return it."""
         sizes = [[self.ft_shape[mode] for mode in group] for group in self._state.mode_order]
-        return draw_tensor(self.mode_names, sizes, ax)
+        return draw_tensor(str(label), self.mode_names, sizes, ax)
 
     def __getstate__(self) -> Any:
         folding = {"shape": self.ft_shape, "transformations": self._state.transformations}

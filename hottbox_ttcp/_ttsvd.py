@@ -90,7 +90,7 @@ class TTSVD(Parameters, hottbox.TTSVD):
         super().__init__(verbose=verbose)
         self.eps, self.rank, self.first_mode = eps, rank, first_mode
 
-    def fit(self: _T, x: Any) -> _T:
+    def fit(self: _T, x: Any, y: object = None) -> _T:
         """Decompose `x`, set the fitted attributes and return this decomposer.
 
         Parameters
@@ -98,11 +98,13 @@ class TTSVD(Parameters, hottbox.TTSVD):
         x : Tensor or array_like
             Also an xarray ``DataArray``; a sparse array of SciPy or pydata; or a Dask array or
             ``numpy.memmap``, which are read in blocks.
+        y
+            Ignored, as by scikit-learn's transformers.
         """
         self.fit_transform(x)
         return self
 
-    def fit_transform(self, x: Any) -> TensorTT:
+    def fit_transform(self, x: Any, y: object = None) -> TensorTT:
         """As `fit`, but return the train of `x`, with its mode order, names and labels."""
         operand = as_dense_operand(x)
         order = operand.data.ndim
@@ -126,11 +128,14 @@ class TTSVD(Parameters, hottbox.TTSVD):
         """
         fitted, operand = self._require_fitted()._operand(), as_dense_operand(x)
         shape = operand.data.shape
-        if len(shape) != fitted.data.order:
+        *fixed, last = fitted.data.layout
+        if len(shape) != fitted.data.order or any(shape[m] != fitted.data.shape[m] for m in fixed):
             raise hottbox.TensorShapeError(
-                f"The fitted data had shape {fitted.data.shape}, but this has shape {shape}."
+                f"The fitted data had shape {fitted.data.shape}, but this has shape {shape}. "
+                f"Samples go along mode {last}, the last stored, and only that may differ. For "
+                "samples along the first axis, use TTFeatures."
             )
-        for m in fitted.data.layout[:-1]:
+        for m in fixed:
             require_pair(fitted.meta, operand.meta, (m, m), (fitted.data.shape[m], shape[m]))
         warn_if_transposed(fitted.meta, operand.meta)
         train = project(fitted.data, operand.data, tracker(self.verbose))

@@ -11,10 +11,10 @@ from .canvas import BLUE, LINE_HEIGHT, Canvas, shortened
 from .rows import LEG, Core, caption, draw_row, pitch, visible
 
 
-def draw_tensor(names: Sequence[str], sizes: Sequence[Sequence[int]], ax: Any) -> Any:
+def draw_tensor(label: str, names: Sequence[str], sizes: Sequence[Sequence[int]], ax: Any) -> Any:
     """One node; `sizes` lists, for each of its edges, the original modes that the edge merges."""
     canvas = Canvas()
-    canvas.node((0, 0), "X", BLUE)
+    canvas.node((0, 0), shortened(label), BLUE)
     captions = []
     for name, parts in zip(names, sizes, strict=True):
         product = f"{' × '.join(map(count, parts))} = " if 1 < len(parts) <= 6 else ""

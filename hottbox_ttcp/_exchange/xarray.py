@@ -1,10 +1,13 @@
 """xarray's labelled arrays."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .._checks.names import named_modes
 from .._numerics.base import memory
-from .._support.hottbox import Mode
+from .._numerics.base.dtypes import Array
+from .._support.hottbox import Mode, ModeError
+from .._support.optional import require
 
 
 def modes_of(array: Any) -> list[Mode]:
@@ -23,3 +26,17 @@ def data_of(array: Any) -> Any:
     advice = "To read it in blocks, call chunk() on it, or open it with chunks='auto'."
     memory.require(variable.size * variable.dtype.itemsize, "The data, loaded whole,", advice)
     return variable[...].data
+
+
+def to_xarray(data: Array, modes: Sequence[Mode]) -> Any:
+    xarray, pandas = (require(module, "to_xarray") for module in ("xarray", "pandas"))
+    dims = [str(mode.name) for mode in modes]
+    if len(set(dims)) < len(dims):
+        raise ModeError(
+            f"xarray needs distinct names, got {dims}. Change them with set_mode_names."
+        )
+    labelled = zip(dims, modes, strict=True)
+    coords = {
+        dim: pandas.Index(mode.index, tupleize_cols=False) for dim, mode in labelled if mode.index
+    }
+    return xarray.DataArray(data.copy(), coords, dims)

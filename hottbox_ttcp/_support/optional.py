@@ -5,6 +5,7 @@ import sys
 from types import ModuleType
 
 _EXTRAS = {"matplotlib": "plot", "tqdm": "progress"}
+_DISTRIBUTIONS = {"sklearn": "scikit-learn", "dateutil": "python-dateutil"}
 
 
 def require(module: str, purpose: str) -> ModuleType:
@@ -13,8 +14,9 @@ def require(module: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
+        name = _DISTRIBUTIONS.get(package, package)
         raise ImportError(
-            f"{purpose} needs {package}. Install it with: pip install {package} "
+            f"{purpose} needs {package}. Install it with: pip install {name} "
             f"(or install hottbox_ttcp with the extra [{_EXTRAS.get(package, package)}])"
         ) from error
 

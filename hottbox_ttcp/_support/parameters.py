@@ -3,6 +3,8 @@
 import inspect
 from typing import Any, TypeVar
 
+from .optional import require
+
 _T = TypeVar("_T", bound="Parameters")
 
 
@@ -36,3 +38,7 @@ class Parameters:
     def __repr__(self) -> str:
         shown = (f"{k}={v!r}" for k, v in self.get_params().items() if v is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __sklearn_tags__(self) -> Any:
+        tags = require("sklearn.utils", "scikit-learn's tags")
+        return tags.Tags(None, tags.TargetTags(required=False), tags.TransformerTags())

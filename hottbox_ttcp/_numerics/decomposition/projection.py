@@ -48,8 +48,8 @@ def project(fitted: Train, map_blocks: MapBlocks, size: int, dtype: DType) -> Tr
     The data's modes are in the order of `fitted.layout`, and the last has length `size`.
     """
     dtype = np.result_type(fitted.dtype, core_dtype(dtype))
-    bases = _orthonormal_cores(fitted)
-    last, exponent = _coordinates(bases, map_blocks, size, double(dtype))
+    bases = orthonormal_cores(fitted)
+    last, exponent = coordinates(bases, map_blocks, size, double(dtype))
     cores = spread([*bases, last[:, :, None]], exponent, dtype)
     error = math.hypot(*map_blocks(partial(_distance, cores), "error", 0))
     return Train(tuple(cores), fitted.layout, Bound(error))
@@ -70,7 +70,7 @@ def _dot_of_block(cores: Sequence[Array], block: Array, index: Index) -> tuple[A
     return _block_coordinates(cores, block[..., None], (*index, slice(None)))[1:]
 
 
-def _coordinates(
+def coordinates(
     bases: Sequence[Array], map_blocks: MapBlocks, size: int, dtype: DType
 ) -> tuple[Array, int]:
     """The data in the basis of these cores, and the power of two omitted."""
@@ -87,7 +87,7 @@ def _coordinates(
     return total, exponent or 0
 
 
-def _orthonormal_cores(train: Train) -> list[Array]:
+def orthonormal_cores(train: Train) -> list[Array]:
     """Left-orthonormal cores that span what all but the last of the train's cores span."""
     bases = []
     carry: Array = np.ones((1, 1))
