@@ -16,16 +16,14 @@ from ._numerics.train import Train
 from ._support.errors import SizeError, warn_if_missed
 from ._support.optional import require
 
-_base = require("sklearn.base", "TTFeatures")
-_validation = require("sklearn.utils.validation", "TTFeatures")
+_validation = require("sklearn.utils.validation", "TTFeatures")  # first, for its advice if missing
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin  # noqa: E402
 
 _T = TypeVar("_T", bound="TTFeatures")
 _CHECKS = {"allow_nd": True, "dtype": [np.float64, np.float32]}
 
 
-class TTFeatures(
-    _base.ClassNamePrefixFeaturesOutMixin, _base.TransformerMixin, _base.BaseEstimator
-):  # type: ignore[name-defined]
+class TTFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Each sample's coordinates in the cores of a TT-SVD: a PCA whose components form a train.
 
     The samples are not centred.

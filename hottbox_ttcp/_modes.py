@@ -2,6 +2,7 @@
 
 import itertools
 import operator
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -187,7 +188,16 @@ def _distinct(first: Names, second: Names) -> Names:
     clashes, taken, names = set(first) - {None}, {*first, *second}, []
     for name in second:
         if name in clashes:
-            name = next(new for k in itertools.count(2) if (new := f"{name}-{k}") not in taken)
+            stem = _stem(cast(str, name), taken)
+            name = next(new for k in itertools.count(2) if (new := f"{stem}-{k}") not in taken)
             taken.add(name)
         names.append(name)
     return tuple(names)
+
+
+def _stem(name: str, others: Collection[str | None]) -> str:
+    """`name` without a number that an earlier product gave it. Ours start at 2, and stay small."""
+    found = re.fullmatch(r"(.+)-([2-9]|[1-9]\d)", name)
+    if not found or found[1] == "mode" or f"{found[1]}-1" in others:
+        return name
+    return found[1]

@@ -560,10 +560,11 @@ class TensorTT(Named, hottbox.TensorTT):
         return draw_train(self._train, self.mode_names, ax)
 
     def __str__(self) -> str:
+        order = f", in the order {text.abbreviated(self.layout)}" * text.is_permuted(self._train)
         return (
-            f"Tensor train of shape {text.abbreviated(self.shape)} with "
-            f"tt-rank={text.abbreviated(self.rank)}.\n"
+            f"Tensor train of shape {text.abbreviated(self.shape)}.\n"
             f"Its modes are {text.abbreviated(self.mode_names)}.\n"
+            f"It is stored at rank {text.abbreviated(self.stored_rank)}{order}.\n"
             f"It takes {text.storage(self._train)}; its error bound is {text.bound(self._train)}."
         )
 

@@ -14,7 +14,11 @@ import hottbox_ttcp
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS = {"data.md": ["dask", "tensorly", "zarr"], "diagrams.md": ["matplotlib"]}
+NEEDS = {
+    "data.md": ["dask", "tensorly", "zarr"],
+    "concepts.md": ["matplotlib"],
+    "recipes.md": ["PIL", "tensorly"],
+}
 MODULES = [module.name for module in pkgutil.walk_packages(hottbox_ttcp.__path__, "hottbox_ttcp.")]
 
 

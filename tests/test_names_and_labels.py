@@ -108,3 +108,13 @@ def test_pandas_labels_are_remembered():
 def test_a_new_name_that_looks_like_a_default():
     z = TTSVD().fit_transform(X).mode_n_product(np.ones((7, 3)), 1, "mode_1")
     assert z.sum(0).sum("mode_1").shape == (4,)
+
+
+def test_repeated_names_stay_readable_along_a_chain():
+    x = Tensor(gaussian((2, 2, 2)), mode_names=["receptor", "pc-1", "pc-2"])
+    square = ttcp(x, x, [1, 2])
+    assert ttcp(square, square, []).mode_names == [
+        "receptor",
+        *(f"receptor-{k}" for k in (2, 3, 4)),
+    ]
+    assert ttcp(x, x, 0).mode_names == ["pc-1", "pc-2", "pc-1-2", "pc-2-2"]

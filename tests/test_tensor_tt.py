@@ -41,7 +41,7 @@ def test_only_cores_lays_the_train_out():
     z = TensorTT.random([100] * 6, 10, seed=0).transpose([0, 2, 4, 1, 3, 5])
     with memory_limit("10 MB"):
         assert max(z.rank) == 100_000
-        assert "100000" in repr(z)
+        assert "at rank (10, 10, 10, 10, 10), in the order (0, 3, 1, 4, 2, 5)" in repr(z)
         assert z == z.copy() == pickle.loads(pickle.dumps(z))
         with pytest.raises(MemoryError, match="stored_cores"):
             z.core(0)

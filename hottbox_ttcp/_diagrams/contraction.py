@@ -1,6 +1,8 @@
 """The steps of a contraction (Figure 3 of the paper)."""
 
 import itertools
+import math
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -72,7 +74,12 @@ def _in_three_steps(picture: Picture, flops: int) -> Canvas:
     x, y = (_operand(picture, t) for t in (0, 1))
     owners = {label: k for k, label in enumerate(first["labels"])}
     pairs = [((0, owners[a]), (1, k)) for k, a in enumerate(second["labels"]) if a in owners]
-    rungs = [caption(first["names"][k], first["sizes"][k]) for (_, k), _ in pairs]
+    rungs = [
+        caption(
+            " = ".join(dict.fromkeys((first["names"][j], second["names"][k]))), first["sizes"][j]
+        )
+        for (_, j), (_, k) in pairs
+    ]
     result = _result(picture)
     shown = visible(len(result), [k for k, core in enumerate(result) if core.fill == ORANGE])
     drawn = [row.cores[k] for row in (x, y) for k in row.shown if k is not None]
@@ -93,11 +100,12 @@ def _in_three_steps(picture: Picture, flops: int) -> Canvas:
 
 
 def _operand(picture: Picture, t: int) -> _Row:
-    row, order = picture["operands"][t], len(picture["result"]["labels"])
-    described = zip(row["labels"], row["names"], row["sizes"], row["ranks"], strict=True)
+    row = picture["operands"][t]
+    names = dict(zip(picture["result"]["labels"], picture["result"]["names"], strict=True))
+    described = zip(row["labels"], row["sizes"], row["ranks"], strict=True)
     cores = [
-        Core(*_style(t, k), caption(name, size) if label < order else None, rank)
-        for k, (label, name, size, rank) in enumerate(described)
+        Core(*_style(t, k), caption(names[label], size) if label in names else None, rank)
+        for k, (label, size, rank) in enumerate(described)
     ]
     shown = visible(len(cores), [k for k, core in enumerate(cores) if not core.leg])
     return _Row([(t, k) for k in range(len(cores))], cores, shown)
@@ -175,16 +183,24 @@ def _joined(
 def _with_k(
     canvas: Canvas, x: _Row, y: _Row, pairs: Sequence[tuple[_Node, _Node]], step: float
 ) -> None:
-    """The network again, with one node in the place of all contracted cores."""
+    """The network again, with one node in the place of each joint's contracted cores."""
     height = 9.0
-    closed = {node for pair in pairs for node in pair}
     places = _rows(canvas, x, y, pairs, step, height, only_open=True)
-    spots = [places[node] for node in closed if node in places]
-    centre = (
-        sum(left for left, _ in spots) / len(spots),
-        max(level for _, level in spots) - height / 2,
-    )
-    canvas.node(centre, "K", ORANGE)
+    top = max(level for _, level in places.values())
+    joints = [joint for joint in _joints(pairs) if not joint.isdisjoint(places)]
+    closed = {node for pair in pairs for node in pair}
+    centres: dict[_Node, Point] = {}
+    last = -math.inf
+    for number, (middle, joint) in enumerate(
+        sorted(
+            (statistics.mean(places[n][0] for n in joint if n in places), sorted(joint))
+            for joint in joints
+        ),
+        1,
+    ):
+        last = max(middle, last + 3 * RADIUS)
+        canvas.node((last, top - height / 2), f"K{number}" if len(joints) > 1 else "K", ORANGE)
+        centres |= dict.fromkeys(joint, (last, top - height / 2))
     for row, sign, side in ((x, 1, "bottom"), (y, -1, "top")):
         for a, b in itertools.pairwise(row.nodes):
             if (a in closed) == (b in closed) or a not in places or b not in places:
@@ -192,6 +208,18 @@ def _with_k(
             core, gone = (b, a) if a in closed else (a, b)
             (left, level), towards = places[core], places[gone][0] - places[core][0]
             bend = left + 0.8 * towards
-            canvas.edge((left, level), (bend, level), (bend, level - sign * (RADIUS + 0.9)), centre)
+            canvas.edge(
+                (left, level), (bend, level), (bend, level - sign * (RADIUS + 0.9)), centres[gone]
+            )
             rank = count(row.cores[a[1]].rank)
             canvas.text((left + towards / 2, level + 0.3 * sign), rank, va=side, size=0.9)
+
+
+def _joints(pairs: Sequence[tuple[_Node, _Node]]) -> list[set[_Node]]:
+    """The contracted cores, in groups that touch each other."""
+    joints: list[set[_Node]] = []
+    for pair in pairs:
+        near = {(t, k + step) for t, k in pair for step in (-1, 1)}
+        touching = [joint for joint in joints if joint & near]
+        joints = [joint for joint in joints if not joint & near] + [set(pair).union(*touching)]
+    return joints

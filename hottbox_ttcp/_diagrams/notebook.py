@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from .._numerics.algebra.matrices import Matrix
 from .._numerics.train import Train
 from .._support.optional import require
-from .._support.text import abbreviated, bound, elided, storage
+from .._support.text import abbreviated, bound, elided, is_permuted, storage
 from .canvas import Canvas
 from .networks import matrix_canvas, train_canvas
 
@@ -19,6 +19,7 @@ _CSS_DPI = 96
 
 def train_html(train: Train, names: Sequence[str]) -> str | None:
     facts = {"shape": abbreviated(train.shape), "modes": elided(names)}
+    facts |= {"layout": abbreviated(train.layout)} if is_permuted(train) else {}
     return _html(train_canvas(train, names), train, facts)
 
 

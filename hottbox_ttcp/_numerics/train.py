@@ -63,6 +63,7 @@ class Train:
 
     @property
     def held_bytes(self) -> int:
+        """The memory that the train keeps in use."""
         return self.nbytes
 
     @property

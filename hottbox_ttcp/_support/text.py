@@ -44,8 +44,15 @@ def as_code(shape: Shape) -> str:
 
 
 def storage(train: Train) -> str:
-    dense = math.prod(train.shape) * train.dtype.itemsize
-    return f"{format_bytes(train.nbytes)} of {train.dtype}, against {format_bytes(dense)} if dense"
+    """The memory really held, beside that of the dense tensor."""
+    dense = format_bytes(math.prod(train.shape) * train.dtype.itemsize)
+    is_unbuilt = train.is_waiting and "cores" not in vars(train)
+    built = f" (a product that waits; {format_bytes(train.nbytes)} if built)" * is_unbuilt
+    return f"{format_bytes(train.held_bytes)} of {train.dtype}{built}, against {dense} if dense"
+
+
+def is_permuted(train: Train) -> bool:
+    return train.layout != tuple(range(train.order))
 
 
 def bound(train: Train) -> str:

@@ -69,7 +69,9 @@ def test_tensors_show_every_mode():
 
 def test_a_plan_highlights_the_contracted_mode():
     ax = X.plan(Y, 2, 1).draw()
-    assert [text.get_text() for text in ax.texts if text.get_color() != "#222222"] == ["$x^{$\n50"]
+    assert [text.get_text() for text in ax.texts if text.get_color() != "#222222"] == [
+        "$x^{$ = mode-1\n50"
+    ]
     assert "K" in texts(ax)
 
 
@@ -99,3 +101,20 @@ def test_spectra_go_on_axes_that_hold_a_plot():
     ax = pyplot.subplots()[1]
     ax.loglog([1, 10], [1, 2])
     assert len(TTSVD().fit(hilbert((4, 4))).plot(ax).lines) == 4
+
+
+def test_a_mode_keeps_one_name_and_separate_joints_are_separate_nodes():
+    x = TensorTT.random((3, 4, 5, 6, 7), 2, seed=0).set_mode_names(dict(enumerate("abcde")))
+    shown = texts(x.plan(x, ["b", "d"]).draw())
+    assert shown.count("a\n3") == shown.count("a-2\n3") == 3
+    assert {"K1", "K2"} <= set(shown)
+    assert "Y" in texts(Tensor(np.ones(2)).draw(label="Y"))
+
+
+def test_the_plot_accounts_for_every_bond():
+    ax = TTSVD(eps=1e-6).fit(hilbert((2,) * 17)).plot()
+    ax.figure.canvas.draw()
+    assert len(ax.get_legend().texts) == 16
+    assert not ax.get_legend().get_window_extent().overlaps(ax.bbox)
+    if np.__version__ >= "2":
+        assert TTSVD().fit(np.ones((1,) * 40)).plot().figure.axes[1].get_ylabel() == "bond"

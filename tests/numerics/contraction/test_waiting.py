@@ -42,7 +42,7 @@ def test_a_middle_contraction_works_without_being_built():
         assert z.sum() == pytest.approx(np.vdot(x.sum(others), y.sum(others)))
         assert z.contract(np.ones(100), 4, 0).sum() == pytest.approx(z.sum())
         assert z.contract(x, 3, 7).frob_norm > 0
-        assert "783 MB" in repr(z)
+        assert "5.18 MB of float64 (a product that waits; 783 MB if built)" in repr(z)
     assert usage.peak < 60e6
 
 
