@@ -4,6 +4,5 @@ myst_heading_anchors = 3
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_inherit_docstrings = False
 html_show_copyright = False
 html_theme_options = {"page_width": "1200px"}
