@@ -40,7 +40,11 @@ def split_by_stream(
     """
     if not (start := _sampled_basis(unfolding, rank, sizes, rule_for, split_matrix)):
         return None
-    if not (streamed := unfolding.stream(*start, most=unfolding.rows // 3)):
+    if not (
+        streamed := unfolding.stream(
+            *start, most=min(unfolding.rows // 3, 2 * start[0].shape[1] + 8)
+        )
+    ):
         return None
     basis, rest, missed = streamed
     kept = unfolding.of_rest(rest)
@@ -56,6 +60,9 @@ def split_by_stream(
     factor = basis @ accurate_factor(gram, kept.gram)
     left = math.sqrt(rule.threshold**2 - missed**2)
     found = split_matrix(factor, rank, sizes, replace(rule, threshold=left, spectra=True))
+    # Each bond's true tail lies between the projection's, and that with all the residual added.
+    if [rule.cut(values, bond)[0] for bond, values in enumerate(found.spectra)] != found.ranks:
+        return None
     cores, loss = found.basis(), math.hypot(found.loss, missed)
     spectra = [
         s[: max(r, np.count_nonzero(s > 10 * missed))]
@@ -93,7 +100,11 @@ def split_by_iteration(
     if not is_moderate(squares := energy(matrix), matrix.dtype):
         return None
     norm = math.sqrt(squares)
-    basis, projected = iterated(matrix, norm, width_for(cap), cap, np.random.default_rng(0))
+    basis, projected, is_settled = iterated(
+        matrix, norm, width_for(cap), cap, np.random.default_rng(0)
+    )
+    if not is_settled:
+        return None
     vectors, values = gram_svd(projected @ adjoint(projected))
     loss = math.sqrt(max(squares - energy(values[:cap]), 0))
     if loss <= 1.01 * rule_for(norm).threshold or not is_resolved(norm, loss):

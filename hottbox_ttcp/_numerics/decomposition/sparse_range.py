@@ -32,7 +32,7 @@ def dominant_range(matrix: Any, rule: Rule, advice: str) -> tuple[Array, Array, 
     while True:
         nbytes = _COPIES * width * sum(matrix.shape) * matrix.dtype.itemsize
         memory.require(nbytes, "The decomposition", advice)
-        basis, projected = iterated(matrix, norm, width, rule.caps[0], rng)
+        basis, projected, _ = iterated(matrix, norm, width, rule.caps[0], rng)
         missed, is_estimated = _residual(matrix, basis, projected, norm, rng)
         goal = max(_SHARE * rule.threshold, 4 * math.sqrt(width) * ROUNDOFF * norm * _MARGIN)
         if missed <= goal or width == most:

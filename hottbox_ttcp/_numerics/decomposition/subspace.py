@@ -11,7 +11,7 @@ from ..base.scaling import energy
 from ..base.truncation import Rule
 
 _SPARE = 10  # columns beyond a cap
-_SETTLED = 2e-3  # of the squared error: an iteration that gains less is the last
+_SETTLED = 2e-3  # of the squared error, and of each squared value: a gain that ends the iteration
 _FAINTEST = 1e-6  # relative error that a product with the Gram matrix still resolves
 _MOST_ITERATIONS = 8
 _FIRST_PROBES = 16
@@ -46,24 +46,26 @@ def extended(
 
 def iterated(
     matrix: Any, norm: float, width: int, rank: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """An orthonormal `Q` of `width` columns, and `Q^H A`, by subspace iteration.
+) -> tuple[Array, Array, bool]:
+    """An orthonormal `Q` of `width` columns, `Q^H A`, and whether its first `rank` values settled.
 
-    It stops when the error at `rank` has settled, or is too small for a product with the Gram
-    matrix to resolve.
+    Subspace iteration also stops at an error too small for the Gram matrix to resolve.
     """
-    basis, error = (
-        orthonormalise(matrix @ rng.standard_normal((matrix.shape[1], width)))[0],
-        math.inf,
-    )
+    start = matrix @ rng.standard_normal((matrix.shape[1], width))
+    squares: Any = 0.0
     for _ in range(_MOST_ITERATIONS):
+        basis = orthonormalise(start)[0]
         projected = np.asarray(adjoint(basis) @ matrix)
-        squares = np.linalg.eigvalsh(projected @ adjoint(projected))[::-1]
-        before, error = error, norm**2 - squares[:rank].sum()
-        if before - error <= _SETTLED * error or error <= (_FAINTEST * norm) ** 2:
-            return basis, projected
-        basis = orthonormalise(matrix @ adjoint(projected))[0]
-    return basis, np.asarray(adjoint(basis) @ matrix)
+        before, squares = squares, np.linalg.eigvalsh(projected @ adjoint(projected))[::-1][:rank]
+        error, gains = norm**2 - squares.sum(), squares - before
+        if error <= (_FAINTEST * norm) ** 2:
+            break
+        if gains.sum() <= _SETTLED * error and (
+            rank >= width or (gains <= _SETTLED * squares).all()
+        ):
+            return basis, projected, True
+        start = matrix @ adjoint(projected)
+    return basis, projected, False
 
 
 def is_resolved(norm: float, loss: float) -> bool:

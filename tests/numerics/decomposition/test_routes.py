@@ -12,7 +12,15 @@ from hottbox_ttcp._numerics.decomposition import (
     ttsvd,
     unfolding,
 )
-from tests.helpers import distance, gaussian, hilbert, low_rank, plain_ttsvd, relative_error
+from tests.helpers import (
+    assert_close,
+    distance,
+    gaussian,
+    hilbert,
+    low_rank,
+    plain_ttsvd,
+    relative_error,
+)
 
 LOWERED = [
     (linalg, {"SMALL": 16, "_SHORT_SUM": 32}),
@@ -117,3 +125,21 @@ def test_a_cap_on_a_large_matrix_is_within_a_percent_of_the_best():
     train = TTSVD(rank=30).fit_transform(x := u * values @ v)
     assert distance(train, x) == pytest.approx(train.error_bound)
     assert train.error_bound <= 1.01 * np.linalg.norm(values[30:])
+
+
+def test_spikes_that_the_basis_misses_do_not_raise_the_ranks():
+    rng, size = np.random.default_rng(7), 17**5
+    x = np.sin(np.linspace(0, 40, size)) + 1 + 1e-6 * rng.standard_normal(size)
+    x[rng.integers(size, size=60)] += 0.14 * rng.standard_normal(60)
+    x = x.reshape((17,) * 5)
+    assert TTSVD(eps=1e-3).fit(x).rank_ == plain_ttsvd(x, 1e-3)[0]
+
+
+def test_the_values_kept_are_right_above_a_flat_tail():
+    assert TTSVD(rank=1).fit(np.diag([2.0] + [1] * 1099)).singular_values_[0][0] == pytest.approx(
+        2, 1e-3
+    )
+    x = gaussian((1100, 1100))
+    assert_close(
+        TTSVD(rank=5).fit(x).singular_values_[0][:5], np.linalg.svd(x, compute_uv=False)[:5], 1e-2
+    )
