@@ -2,7 +2,6 @@
 
 import itertools
 import operator
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 
 from ._checks.arguments import is_integer, is_sequence
-from ._checks.names import GivenName, new_mode
+from ._checks.names import GivenName, NumberedName, new_mode
 from ._numerics.algebra.selection import Key
 from ._numerics.base.dtypes import Array, Shape
 from ._support.errors import BadModeError
@@ -175,29 +174,24 @@ def _default_name(position: int, given: Collection[str | None]) -> str:
 def _without_defaults(*names: str) -> Names:
     given = {n for k, n in enumerate(names) if n != f"mode-{k}" or isinstance(n, GivenName)}
     return tuple(
-        str(name)
+        name
         if isinstance(name, GivenName) or name not in (f"mode-{k}", _default_name(k, given))
         else None
         for k, name in enumerate(names)
     )
 
 
-@lru_cache(maxsize=64)
 def _distinct(first: Names, second: Names) -> Names:
     """`second`, with the lowest free number after each name that `first` has too."""
-    clashes, taken, names = set(first) - {None}, {*first, *second}, []
+    if not (clashes := set(first).intersection(second) - {None}):
+        return second
+    taken, names = {*first, *second}, []
     for name in second:
         if name in clashes:
-            stem = _stem(cast(str, name), taken)
-            name = next(new for k in itertools.count(2) if (new := f"{stem}-{k}") not in taken)
+            stem = name.rpartition("-")[0] if isinstance(name, NumberedName) else name
+            name = NumberedName(
+                next(new for k in itertools.count(2) if (new := f"{stem}-{k}") not in taken)
+            )
             taken.add(name)
         names.append(name)
     return tuple(names)
-
-
-def _stem(name: str, others: Collection[str | None]) -> str:
-    """`name` without a number that an earlier product gave it. Ours start at 2, and stay small."""
-    found = re.fullmatch(r"(.+)-([2-9]|[1-9]\d)", name)
-    if not found or found[1] == "mode" or f"{found[1]}-1" in others:
-        return name
-    return found[1]

@@ -168,7 +168,7 @@ class Tensor(Named, hottbox.Tensor):
         meta, data = tensor_metadata(self), self.data
         keys = keys_by_label(meta, self.shape, indexers, kwargs)
         for mode, key in reversed(list(enumerate(keys))):
-            data = data[(*[slice(None)] * mode, key)]
+            data = data[(slice(None),) * mode + (key,)]
         return _wrapped(data.copy(), meta.indexed(keys))
 
     @property

@@ -8,16 +8,17 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 from sklearn.utils.validation import check_is_fitted
 
 from hottbox_ttcp import TTSVD, TTFeatures
 from tests.helpers import assert_close, gaussian
 
 
-@parametrize_with_checks([TTFeatures(), TTFeatures(rank=2)])
-def test_scikit_learns_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("rank", [None, 2])
+def test_scikit_learns_checks(rank):
+    results = check_estimator(TTFeatures(rank=rank), on_skip=None)
+    assert sum(result["status"] == "passed" for result in results) > 40
 
 
 def test_it_classifies_digits_as_well_as_pca():

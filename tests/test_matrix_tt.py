@@ -157,7 +157,7 @@ def test_unitary_factors_do_not_grow_the_bound():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_bound_of_a_product_holds(seed, every_product):
-    (a, p), (b, q) = (matrix_and_dense((2, 3, 2), (2, 3, 2), 3, (seed, k)) for k in (0, 1))
+    (a, p), (b, q) = (matrix_and_dense((2, 3, 2), (2, 3, 2), 3, 2 * seed + k) for k in (0, 1))
     x, v = train_and_dense((2, 3, 2), 2, seed)
     for result, expected in [
         (a.round(rank=2) @ b.round(rank=2), p @ q),

@@ -111,10 +111,11 @@ def test_a_new_name_that_looks_like_a_default():
 
 
 def test_repeated_names_stay_readable_along_a_chain():
-    x = Tensor(gaussian((2, 2, 2)), mode_names=["receptor", "pc-1", "pc-2"])
+    x = Tensor(gaussian((2, 2, 2)), mode_names=["receptor", "pc-2", "pc-3"])
     square = ttcp(x, x, [1, 2])
     assert ttcp(square, square, []).mode_names == [
         "receptor",
         *(f"receptor-{k}" for k in (2, 3, 4)),
     ]
-    assert ttcp(x, x, 0).mode_names == ["pc-1", "pc-2", "pc-1-2", "pc-2-2"]
+    assert ttcp(x, x, 0).mode_names == ["pc-2", "pc-3", "pc-2-2", "pc-3-2"]
+    assert ttcp(square.copy_modes(square), square, 0).mode_names == ["receptor-2", "receptor-3"]

@@ -16,6 +16,12 @@ class GivenName(str):
     __slots__ = ()
 
 
+class NumberedName(str):
+    """A name whose number a product added, and which the next product may therefore replace."""
+
+    __slots__ = ()
+
+
 def named_modes(names: Any, order: int) -> list[Mode]:
     if not is_sequence(names):
         raise ModeError(f"mode_names must be a list of strings, got {names!r}.")
@@ -41,6 +47,8 @@ def new_mode(name: str, labels: Sequence[Any] | None, is_given: bool = False) ->
     mode = Mode(name).set_index(None if labels is None else list(labels))
     if is_given or isinstance(name, GivenName):
         mode._name = GivenName(mode.name)
+    elif isinstance(name, NumberedName):
+        mode._name = name
     return mode
 
 

@@ -48,7 +48,7 @@ def read_table(table: Any) -> tuple[Array, list[str | None], list[list[Any]]]:
     labels: list[list[Any]] = []
     for axis, index in enumerate(axes):
         levels, order = (
-            _levels(index) if index.nlevels > 1 else ([list(index)], np.arange(len(index)))
+            _levels(index) if hasattr(index, "levels") else ([list(index)], np.arange(len(index)))
         )
         labels += levels
         values = values.take(order, axis)
@@ -58,6 +58,7 @@ def read_table(table: Any) -> tuple[Array, list[str | None], list[list[Any]]]:
 
 def _levels(index: Any) -> tuple[list[list[Any]], Array]:
     """Each level's labels, sorted, and the order of the entries that fills their grid."""
+    index = index.set_names([None] * index.nlevels)  # else a number may pass for a name
     found = [
         index.get_level_values(k).factorize(sort=True, use_na_sentinel=False)
         for k in range(index.nlevels)

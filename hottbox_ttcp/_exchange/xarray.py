@@ -37,6 +37,10 @@ def to_xarray(data: Array, modes: Sequence[Mode]) -> Any:
         )
     labelled = zip(dims, modes, strict=True)
     coords = {
-        dim: pandas.Index(mode.index, tupleize_cols=False) for dim, mode in labelled if mode.index
+        dim: pandas.Index(
+            mode.index, object if len(set(map(type, mode.index))) > 1 else None, tupleize_cols=False
+        )
+        for dim, mode in labelled
+        if mode.index
     }
     return xarray.DataArray(data.copy(), coords, dims)

@@ -50,3 +50,9 @@ def test_to_xarray_and_back():
     assert Tensor.convert(array).to_xarray().identical(array)
     with pytest.raises(ModeError, match="distinct"):
         Tensor(np.eye(2), mode_names=["a", "a"]).to_xarray()
+
+
+def test_levels_with_numbers_for_names():
+    x = Tensor.convert(SERIES.rename_axis([1, 2, 0]))
+    assert (x.mode_names, [mode.index for mode in x.modes]) == (["1", "2", "0"], LABELS)
+    assert Tensor.convert(pd.Series([1, 2], pd.MultiIndex.from_arrays([["b", "a"]]))).data[0] == 2

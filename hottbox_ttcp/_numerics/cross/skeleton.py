@@ -108,7 +108,9 @@ class Skeleton:
                 # The point's error is a sum over the bonds of residuals at the pivots' heads.
                 own = {heads[k], *(pivot.head for pivot in (self._pivots[k - 1] if k else []))}
                 column = tails[k + 1] * self._shape[k + 1] + int(point[k + 1])
-                hints += [(head * self._shape[k] + int(point[k]), column) for head in sorted(own)]
+                hints.extend(
+                    (head * self._shape[k] + int(point[k]), column) for head in sorted(own)
+                )
         self._restless = set(range(len(self._pivots)))
         self._fill()
 

@@ -212,6 +212,7 @@ class ArrayUnfolding:
     def sample(self, count: int) -> Array | None:
         if not is_worth_sampling(self.rows, self.columns, count):
             return None
+        memory.require(4 * self.rows * count * self._array.itemsize, "The decomposition", ADVICE)
         picks = np.sort(np.random.default_rng(0).integers(self.columns, size=count))
         index: Any = (..., *np.unravel_index(picks, self._array.shape[self._lead :]))
         columns = self._array[index].reshape(self.rows, count)
