@@ -99,7 +99,8 @@ def _unfolding_norm(train: Train, places: Sequence[int]) -> float:
 
 def _side(cores: Iterable[Array]) -> tuple[Array, int]:
     """The environment of these cores, given from the right end, and its omitted exponent."""
-    factor, exponent = np.ones((1, 1)), 0
+    factor: Array = np.ones((1, 1))
+    exponent = 0
     for core in cores:
         factor, shift = normalised(row_factor(PlainSite(core).before(factor)))
         exponent += shift

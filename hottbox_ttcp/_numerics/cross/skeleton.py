@@ -73,7 +73,8 @@ class Skeleton:
         return np.array([np.abs(fibre[0, :, 0]).argmax() for fibre in self._fibres])
 
     def train(self) -> Train:
-        cores, heads = [], [0]
+        cores: list[Array] = []
+        heads = [0]
         for fibre, pivots in zip(self._fibres, self._pivots, strict=False):
             columns = fibre[:, :, [pivot.tail for pivot in pivots]]
             square = columns.reshape(-1, len(pivots))[[pivot.row for pivot in pivots]]

@@ -76,7 +76,8 @@ def coordinates(
     """The data in the basis of these cores, and the power of two omitted."""
     rank = bases[-1].shape[2] if bases else 1
     memory.require(2 * rank * size * dtype.itemsize, "The projection", "Pass fewer samples.")
-    total, exponent = np.zeros((rank, size), dtype), None
+    total: Array = np.zeros((rank, size), dtype)
+    exponent = None
     for place, part, shift in map_blocks(partial(_block_coordinates, bases), "projection", rank):
         if not part.any():
             continue

@@ -123,7 +123,8 @@ def _require_room(
     No squared singular value exceeds the largest row sum times the largest column sum.
     """
     needed = max(math.sqrt(energy(magnitudes)) - rule.threshold * math.sqrt(len(sizes)), 0) ** 2
-    head, before = np.zeros(len(members), np.int64), 1
+    head: Array = np.zeros(len(members), np.int64)
+    before = 1
     for k, cap in enumerate(rule.caps):
         head = np.unique(
             head * sizes[k] + coordinates[k][members].astype(np.int64), return_inverse=True

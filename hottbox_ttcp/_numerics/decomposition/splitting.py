@@ -130,7 +130,8 @@ def _step(array: Array, rank: int, sizes: Sequence[int], rule: Rule, track: Trac
 
 def _small_steps(array: Array, rank: int, sizes: Sequence[int], rule: Rule) -> Split:
     """Plain SVDs, with as little around them as can be."""
-    cores, losses, spectra = [], [], []
+    cores: list[Array] = []
+    losses, spectra = [], []
     rest, lead = as_double(array), rank
     for bond, size in enumerate(sizes):
         if rank * size > TALL:

@@ -93,7 +93,8 @@ def _truncate(
     sites, factors = found.sites, found.factors
     norm, missed = found.norms  # the first is no more than the true norm
     rule = target.rule(norm, len(sites) - 1, dtype)
-    cores, cuts = [], []
+    cores: list[Array] = []
+    cuts = []
     carry, noise = factors[-1], 0.0
     for site, right, known, cap in zip(
         sites[:-1], factors[1:], found.known[1:], rule.caps, strict=False
