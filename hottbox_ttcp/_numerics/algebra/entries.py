@@ -23,12 +23,14 @@ def entries(train: Train, indices: Array) -> Array:
         batch = indices[start : start + step].T[list(train.layout)]
         try:
             with np.errstate(all="raise"):
-                found = ldexp(*_plain_entries(train.cores, batch))
+                scaled, exponent = _plain_entries(train.cores, batch)
         except FloatingPointError:
             pieces = _pieces(batch.shape[1], max(len(c) * c.shape[2] for c in train.cores))
             found = np.concatenate(
                 [ldexp(*_wide_range_entries(train.cores, batch[:, piece])) for piece in pieces]
             )
+        else:
+            found = ldexp(scaled, exponent)
         values[start : start + step] = found.ravel()
     return values
 
