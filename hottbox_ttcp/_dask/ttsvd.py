@@ -19,7 +19,7 @@ from .._numerics.base.scaling import finite_exponent, is_moderate
 from .._numerics.base.truncation import Rule, Target
 from .._numerics.decomposition import ttsvd
 from .._numerics.decomposition.narrow_routes import split_by_stream
-from .._numerics.decomposition.split import Split
+from .._numerics.decomposition.split import RuleFor, Split
 from .._numerics.decomposition.splitting import split, split_by_gram, split_matrix
 from .._numerics.decomposition.ttsvd import Decomposition
 from .._numerics.decomposition.unfolding import ADVICE, Track
@@ -27,6 +27,7 @@ from .reading import DaskUnfolding, dask_ldexp, dask_peak
 
 _ENOUGH_ROWS = 128  # for one step to shrink data of a typical rank many times over
 _TYPICAL_RANK = 16
+_SAMPLED_COLUMNS = 256
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,15 @@ class _Step:
     def by_gram(self, gram: Array, rule: Rule) -> Split:
         return split_by_gram(self.unfolding, gram, self.rank, self.sizes, self.facing(rule))
 
+    def by_stream(self, rule_for: RuleFor) -> tuple[Split, float] | None:
+        return split_by_stream(
+            self.unfolding,
+            self.rank,
+            self.sizes,
+            lambda norm: self.facing(rule_for(norm)),
+            split_matrix,
+        )
+
 
 def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomposition:
     if array.ndim == 1:  # the one core is the data
@@ -51,16 +61,11 @@ def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomp
     dtype = target.core_type(array.dtype)
     rest = array.transpose(layout)[None, ..., None]  # (left bond, modes still to do, right bond)
     rule_for = partial(target.rule, bonds=array.ndim - 1, dtype=dtype)
-    step, exponent = _next_step(rest, track), 0
-    if sampled := split_by_stream(
-        step.unfolding,
-        step.rank,
-        step.sizes,
-        lambda norm: step.facing(rule_for(norm)),
-        split_matrix,
-    ):
-        found, norm = sampled
+    step, exponent = _next_step(rest, track, is_streamed=True), 0
+    if streamed := step.by_stream(rule_for):
+        found, norm = streamed
     else:
+        step = _next_step(rest, track)
         gram = step.unfolding.gram()
         if not is_moderate(gram.trace().real, gram.dtype) and (
             exponent := finite_exponent(dask_peak(rest))
@@ -96,9 +101,9 @@ def decompose(array: Any, layout: Shape, target: Target, track: Track) -> Decomp
     )
 
 
-def _next_step(rest: Any, track: Track) -> _Step:
+def _next_step(rest: Any, track: Track, is_streamed: bool = False) -> _Step:
     options = [
-        (_footprint(view, lead), is_mirrored, lead)
+        (_footprint(view, lead, is_streamed), is_mirrored, lead)
         for is_mirrored, view in enumerate((rest, rest.T))
         for lead in range(2, rest.ndim - 1)
         if lead == 2 or math.prod(view.shape[: lead - 1]) < _ENOUGH_ROWS
@@ -109,11 +114,13 @@ def _next_step(rest: Any, track: Track) -> _Step:
     return _Step(bool(is_mirrored), len(view), view.shape[1:lead], unfolding)
 
 
-def _footprint(view: Any, lead: int) -> float:
+def _footprint(view: Any, lead: int, is_streamed: bool) -> float:
     """About how many entries a step holds at once: joined chunks, Gram matrices, what it leaves."""
     rows = math.prod(view.shape[:lead])
     joined = rows * math.prod(view.chunksize[lead:])
-    return joined + 8 * rows**2 + view.size * min(1, _TYPICAL_RANK / rows)
+    # A streamed step has no Gram matrix, but its first block must have columns to sample.
+    can_stream = is_streamed and math.prod(view.chunksize) >= _SAMPLED_COLUMNS * rows
+    return joined + (0 if can_stream else 8 * rows**2) + view.size * min(1, _TYPICAL_RANK / rows)
 
 
 def _gather(array: Any) -> Array:
