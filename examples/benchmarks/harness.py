@@ -90,12 +90,13 @@ def check(error, tolerance):
 
 def _take_turn(call):
     time.sleep(0.15)  # lets the previous contestant's BLAS threads stop spinning
-    times = []
-    while sum(times) < TURN:
+    times, spent = [], 0.0
+    while spent < TURN:
         value = None  # frees the last one before the clock starts
         start = time.perf_counter()
         value = call()
         times.append(time.perf_counter() - start)
+        spent += times[-1]
     return times, value
 
 
