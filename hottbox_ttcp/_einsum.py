@@ -124,7 +124,7 @@ class Einsum:
         """A matrix that only changes the basis of a mode counts with its spectral norm."""
         if not any(train.error for train in trains):
             return EXACT
-        holders = Counter(label for own in labels for mode in own for label in mode)
+        holders = _holders(labels)
         order, sizes, matrices = self.expression.order, self.expression.sizes, {}
         for k, own in enumerate(labels):
             if len(own[0]) == 2 and sorted((a >= order, holders[a]) for a in own[0]) == _ONE_TO_ONE:
@@ -156,9 +156,14 @@ def _as_node(data: Any, labels: Shape, order: int) -> tuple[Train, list[Shape]]:
     return Train.in_order([first[None], second[:, :, None]]), [labels[:1], labels[1:]]
 
 
+def _holders(labels: Sequence[Sequence[Shape]]) -> Counter[int]:
+    """For each label, the number of modes that carry it."""
+    return Counter(label for own in labels for mode in own for label in mode)
+
+
 def _leading(data: Sequence[Any], labels: Sequence[Sequence[Shape]]) -> list[Shape]:
     """For each dense factor, the modes that it shares, in the order that their partners have."""
-    holders = Counter(label for own in labels for mode in own for label in mode)
+    holders = _holders(labels)
     stored = (
         own[mode]
         for item, own in zip(data, labels, strict=True)
