@@ -91,9 +91,13 @@ def _to_timestamp(value: Any) -> Any:
     instant, zone = _pandas().Timestamp(decode(value[0])), value[1]
     if zone is None:
         return instant
-    return instant.tz_localize("UTC").tz_convert(
-        zone if isinstance(zone, str) else decode_zone(zone)
-    )
+    utc = instant.tz_localize("UTC")
+    if not isinstance(zone, dict):
+        return utc.tz_convert(zone if isinstance(zone, str) else decode_zone(zone))
+    # pandas 2 cannot read the rules of a zone of dateutil 3, and tz_convert then drops the zone.
+    local = utc.to_pydatetime(warn=False).astimezone(decode_zone(zone))
+    clock = instant + np.timedelta64(local.utcoffset() // dt.timedelta(seconds=1), "s")
+    return clock.replace(tzinfo=local.tzinfo, fold=local.fold)
 
 
 def _pandas() -> Any:

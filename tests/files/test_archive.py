@@ -190,13 +190,25 @@ def test_labels_of_version_2(path):
         cftime.Datetime360Day(2001, 2, 30, 1, 2, 3, 4),
         cftime.datetime(1, 1, 1, calendar="noleap"),
         *(dt.datetime(2020, 6, 1, tzinfo=zone) for zone in [*zones, tz.tzlocal(), tz.gettz()]),
-        *(pd.Timestamp("2020-06-01", tz=zone) for zone in zones[:3]),
+        *(pd.Timestamp(dt.datetime(2020, 6, 1, tzinfo=zone)) for zone in zones[:3]),
     ]:
         assert np.load(io.BytesIO(path.read_bytes()))["format_version"] == 1
         TensorTT([np.ones(1)]).set_mode_index({0: [label]}).save(file := io.BytesIO())
         assert np.load(io.BytesIO(file.getvalue()))["format_version"] == 2
         (loaded,) = load(io.BytesIO(file.getvalue())).modes[0].index
         assert (type(loaded), repr(loaded)) == (type(label), repr(label))
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+@pytest.mark.parametrize("fold", [0, 1])
+def test_a_timestamp_in_a_repeated_hour_keeps_its_instant_and_zone(path, unit, fold):
+    london = pytest.importorskip("dateutil.tz").gettz("Europe/London")
+    tick = np.timedelta64(7, unit)
+    label = pd.Timestamp(np.datetime64("2020-10-25T01:30") + tick).replace(tzinfo=london, fold=fold)
+    TensorTT([np.ones(1)]).set_mode_index({0: [label]}).save(path)
+    (loaded,) = load(path).modes[0].index
+    assert loaded.to_datetime64() == np.datetime64(f"2020-10-25T0{fold}:30") + tick
+    assert (loaded.tzinfo, loaded.hour, loaded.unit) == (london, 1, unit)
 
 
 def test_file_objects(path, tmpdir):
