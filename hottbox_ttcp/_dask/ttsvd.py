@@ -23,7 +23,8 @@ from .._numerics.decomposition.split import RuleFor, Split
 from .._numerics.decomposition.splitting import split, split_by_gram, split_matrix
 from .._numerics.decomposition.ttsvd import Decomposition
 from .._numerics.decomposition.unfolding import ADVICE, Track
-from .reading import DaskUnfolding, dask_ldexp, dask_peak
+from .reading import dask_ldexp, dask_peak
+from .unfolding import DaskUnfolding
 
 _ENOUGH_ROWS = 128  # for one step to shrink data of a typical rank many times over
 _TYPICAL_RANK = 16
