@@ -24,7 +24,7 @@ from .._numerics.decomposition.splitting import split, split_by_gram, split_matr
 from .._numerics.decomposition.ttsvd import Decomposition
 from .._numerics.decomposition.unfolding import ADVICE, Track
 from .reading import dask_ldexp, dask_peak
-from .unfolding import DaskUnfolding
+from .unfolding import DaskUnfolding, can_stay_apart
 
 _ENOUGH_ROWS = 128  # for one step to shrink data of a typical rank many times over
 _TYPICAL_RANK = 16
@@ -117,11 +117,15 @@ def _next_step(rest: Any, track: Track, is_streamed: bool = False) -> _Step:
 
 def _footprint(view: Any, lead: int, is_streamed: bool) -> float:
     """About how many entries a step holds at once: joined chunks, Gram matrices, what it leaves."""
-    rows = math.prod(view.shape[:lead])
+    rows, chunk = math.prod(view.shape[:lead]), math.prod(view.chunksize)
     joined = rows * math.prod(view.chunksize[lead:])
-    # A streamed step has no Gram matrix, but its first block must have columns to sample.
-    can_stream = is_streamed and math.prod(view.chunksize) >= _SAMPLED_COLUMNS * rows
-    return joined + (0 if can_stream else 8 * rows**2) + view.size * min(1, _TYPICAL_RANK / rows)
+    left = view.size * min(1, _TYPICAL_RANK / rows)
+    # A streamed step has no Gram matrix, but its first blocks must have columns to sample.
+    if not is_streamed or chunk < _SAMPLED_COLUMNS * rows:
+        return joined + 8 * rows**2 + left
+    if can_stay_apart(view, lead, _TYPICAL_RANK):
+        return chunk + left * math.prod(view.numblocks[:lead])
+    return joined + left
 
 
 def _gather(array: Any) -> Array:

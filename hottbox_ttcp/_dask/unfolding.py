@@ -2,12 +2,14 @@
 
 import math
 import operator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array, double
+from .._numerics.base.linalg import adjoint
 from .._numerics.decomposition.unfolding import (
     ADVICE,
     ArrayUnfolding,
@@ -16,12 +18,15 @@ from .._numerics.decomposition.unfolding import (
     is_worth_sampling,
     require_gram,
     residual_noise,
+    sampled_columns,
     untracked,
 )
 from .._support.optional import require
 from .tasks import active_client, dask_array, meta_of, per_block, persist
 
 _LEAST_SAMPLED = 2**20  # entries of a block that can stand for the rest
+_LEAST_SHRINKING = 16  # times, for what the workers keep of the data
+_MOST_KEPT = 256  # rows, whose Gram matrix is still cheap
 
 
 class DaskUnfolding:
@@ -29,13 +34,17 @@ class DaskUnfolding:
 
     def __init__(self, array: Any, lead: int, track: Track) -> None:
         self.rows = math.prod(array.shape[:lead])
-        self._array, self._lead, self._track = _with_whole_columns(array, lead), lead, track
+        self._given, self._lead, self._track = array, lead, track
         self.columns, self.noise = array.size // self.rows, residual_noise(array.dtype)
         self._dtype = double(array.dtype)
 
+    @cached_property
+    def _joined(self) -> Any:
+        return _with_whole_columns(self._given, self._lead)
+
     def gram(self, transform: Array | None = None) -> Array:
         require_gram(self.rows)
-        array, size = self._array, self.rows if transform is None else len(transform)
+        array, size = self._joined, self.rows if transform is None else len(transform)
         grams = dask_array().blockwise(
             _gram,
             (*range(array.ndim), -1, -2),
@@ -48,46 +57,86 @@ class DaskUnfolding:
         return persist([total], self._track, "Gram matrix")[0].compute()
 
     def project(self, basis: Array, measure: bool) -> tuple[Any, float]:
-        array, lead, rank = self._array, self._lead, basis.shape[1]
+        spans, rest, missed, _ = self._on_spans(basis, measure)
+        if math.prod(rest.numblocks[: self._lead]) == 1:
+            return rest[(0,) * self._lead], missed
+        rest, loss = self.of_rest(rest).project(adjoint(spans) @ basis, measure)
+        return rest, math.hypot(missed, loss)
+
+    def unchanged(self) -> Any:
+        return self.project(np.eye(self.rows), measure=False)[0]
+
+    def of_rest(self, rest: Any) -> "DaskUnfolding":
+        """Its rows are few and read several times, so they are joined once."""
+        (joined,) = persist([rest.rechunk(dict.fromkeys(range(self._lead), -1))], untracked, "")
+        return DaskUnfolding(joined, self._lead + 1, untracked)
+
+    def stream(self, basis: Array, allowed: float, most: int) -> Streamed | None:
+        """The blocks are read side by side, so the basis cannot grow on the way."""
+        return self._on_spans(basis, measure=True)
+
+    def sample(self, count: int) -> Array | None:
+        """From the first blocks alone, which spares reading the others."""
+        rows, lead = self.rows, self._lead
+        first = self._given.blocks[(..., *[0] * (self._given.ndim - lead))]
+        if first.size < _LEAST_SAMPLED or not is_worth_sampling(rows, first.size // rows, count):
+            return None
+        memory.require(4 * rows * count * self._dtype.itemsize, "The decomposition", ADVICE)
+        picked = dask_array().blockwise(
+            _sample,
+            (*range(lead), -1),
+            *(first, range(first.ndim), lead, None, count, None),
+            new_axes={-1: count},
+            meta=meta_of(lead + 1, self._dtype),
+        )
+        with np.errstate(all="ignore"):
+            return picked.compute().reshape(rows, count) * math.sqrt(self.columns / count)
+
+    def near_square(self) -> None:
+        return None
+
+    def _on_spans(self, basis: Array, measure: bool) -> Streamed:
+        """Project each chunk of rows on the span of its part of `basis`, to spare joining them."""
+        width, lead = basis.shape[1], self._lead
+        array = self._given if can_stay_apart(self._given, lead, width) else self._joined
+        places = dask_array().core.slices_from_chunks(array.chunks[:lead])
+        numbers = np.arange(self.rows).reshape(array.shape[:lead])
+        spans = np.zeros((self.rows, len(places), width), basis.dtype)
+        for k, place in enumerate(places):
+            rows = numbers[place].ravel()
+            span = np.linalg.qr(basis[rows])[0] if len(places) > 1 else basis
+            spans[rows, k, : span.shape[1]] = span
+        rest, missed = self._project_blocks(array, spans.sum(axis=1), measure)
+        return Streamed(spans.reshape(self.rows, -1), rest, missed)
+
+    def _project_blocks(self, array: Any, basis: Array, measure: bool) -> tuple[Any, float]:
+        """Each block on its own rows of `basis`. A row axis is left with one place per chunk."""
+        lead, width = self._lead, basis.shape[1]
         if active_client() is None:
-            nbytes = rank * array.size // self.rows * self._dtype.itemsize
-            memory.require(nbytes, "The decomposition", ADVICE)
-        columns = tuple(range(lead, array.ndim))
+            entries = math.prod(array.numblocks[:lead]) * width * self.columns
+            memory.require(entries * self._dtype.itemsize, "The decomposition", ADVICE)
+        rows, columns = range(lead), range(lead, array.ndim)
+        bases = dask_array().from_array(
+            basis.reshape(*array.shape[:lead], width), (*array.chunks[:lead], width)
+        )
         pairs = dask_array().blockwise(
             _project,
-            (-1, *columns),
-            *(array, range(array.ndim), _shared(basis), None, measure, None, lead, None),
-            new_axes={-1: rank},
-            meta=meta_of(len(columns) + 1, self._dtype),
+            (*rows, -1, *columns),
+            *(array, (*rows, *columns), bases, (*rows, -1), measure, None),
+            adjust_chunks=dict.fromkeys(rows, 1),
+            align_arrays=False,
+            meta=meta_of(array.ndim + 1, self._dtype),
         )
         rest = pairs.map_blocks(operator.itemgetter(0), meta=pairs._meta)
         losses = per_block(pairs, lambda pair: pair[1])
         rest, losses = persist([rest, losses], self._track, "projection")
         return rest, math.hypot(*losses.compute().flat)
 
-    def unchanged(self) -> Any:
-        return self.project(np.eye(self.rows), measure=False)[0]
 
-    def of_rest(self, rest: Any) -> "DaskUnfolding":
-        return DaskUnfolding(rest, 1, untracked)
-
-    def stream(self, basis: Array, allowed: float, most: int) -> Streamed | None:
-        """The blocks are read side by side, so the basis cannot grow on the way."""
-        return Streamed(basis, *self.project(basis, measure=True))
-
-    def sample(self, count: int) -> Array | None:
-        """From the first block alone, which spares reading the others."""
-        block = self._array.blocks[(0,) * self._array.ndim]
-        if block.size < _LEAST_SAMPLED or not is_worth_sampling(
-            self.rows, block.size // self.rows, count
-        ):
-            return None
-        dask = require("dask", "A Dask array")
-        weight = math.sqrt(self._array.size / block.size)
-        return dask.delayed(_sample)(block, self.rows, count, weight).compute()
-
-    def near_square(self) -> None:
-        return None
+def can_stay_apart(array: Any, lead: int, width: int) -> bool:
+    """Whether the chunks of rows shrink the data well even if each keeps `width` rows."""
+    kept = math.prod(array.numblocks[:lead]) * width
+    return kept <= min(math.prod(array.shape[:lead]) // _LEAST_SHRINKING, _MOST_KEPT)
 
 
 def _gram(block: Array, transform: Array | None, rows: int) -> Array:
@@ -98,17 +147,19 @@ def _gram(block: Array, transform: Array | None, rows: int) -> Array:
     return gram[(None,) * block.ndim]
 
 
-def _sample(block: Array, rows: int, count: int, weight: float) -> Array:
-    with np.errstate(all="ignore"):
-        return np.asarray(ArrayUnfolding(block, rows).sample(count)) * weight
-
-
-def _project(block: Any, basis: Array, measure: bool, lead: int) -> tuple[Array, float]:
-    for _ in range(lead):  # the axes of the rows are in one chunk, which Dask would copy to join
+def _sample(block: Any, lead: int, count: int) -> Array:
+    while isinstance(block, list):  # one chunk of columns, which Dask would copy to join
         (block,) = block
+    return sampled_columns(block, lead, count)
+
+
+def _project(block: Array, basis: Array, measure: bool) -> tuple[Array, float]:
+    *rows, width = basis.shape
     with np.errstate(all="ignore"):  # overflow and NaN show in the loss
-        rest, loss = ArrayUnfolding(block, len(basis)).project(basis, measure)
-    return rest.reshape(-1, *block.shape[lead:]), loss
+        rest, loss = ArrayUnfolding(block, math.prod(rows)).project(
+            basis.reshape(-1, width), measure
+        )
+    return rest.reshape(*[1] * len(rows), width, *block.shape[len(rows) :]), loss
 
 
 def _with_whole_columns(array: Any, lead: int) -> Any:

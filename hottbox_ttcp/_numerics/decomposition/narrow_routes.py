@@ -46,7 +46,7 @@ def split_by_stream(
         )
     ):
         return None
-    basis, rest, missed = streamed
+    basis, rest, missed, added = streamed
     kept = unfolding.of_rest(rest)
     with np.errstate(all="ignore"):
         gram = kept.gram()
@@ -69,12 +69,11 @@ def split_by_stream(
         for s, r in zip(found.spectra, found.ranks, strict=True)
     ]
     # The two errors are orthogonal, but for the part of the result that has left the first basis.
-    result, first = cores @ found.rest, start[0]
+    result, first = cores @ found.rest, basis[:, : basis.shape[1] - added]
     strayed = math.sqrt(energy(result - first @ (adjoint(first) @ result)))
     if (
         missed <= 4 * unfolding.noise * norm
-        or missed * min(strayed, found.loss + missed * (basis.shape != first.shape))
-        <= 3 * _NEGLIGIBLE * loss**2
+        or missed * min(strayed, found.loss + missed * bool(added)) <= 3 * _NEGLIGIBLE * loss**2
     ):
         rest = kept.project(adjoint(basis) @ cores, measure=False)[0]
     else:

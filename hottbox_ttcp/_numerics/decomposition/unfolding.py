@@ -34,6 +34,7 @@ class Streamed(NamedTuple):
     basis: Array
     rest: Any
     missed: float
+    added: int = 0  # the last columns of the basis, which the earlier blocks never met
 
 
 class Unfolding(Protocol):
@@ -53,7 +54,7 @@ class Unfolding(Protocol):
         """What `project` would give for the identity; the row axes may stay apart."""
 
     def of_rest(self, rest: Any) -> "Unfolding":
-        """The unfolding of what `project` gave."""
+        """The unfolding of what `stream` gave."""
 
     def stream(self, basis: Array, allowed: float, most: int) -> Streamed | None:
         """`project`, with the basis extended wherever it would miss more than the norm `allowed`.
@@ -75,6 +76,14 @@ def leading_axes(shape: Shape, rows: int) -> int:
 
 def is_worth_sampling(rows: int, columns: int, count: int) -> bool:
     return max(rows, 64) * rows * columns >= _WORTH_SAMPLING and columns >= 4 * count
+
+
+def sampled_columns(array: Array, lead: int, count: int) -> Array:
+    """The first `lead` axes at random places of the others: the same for the same sizes."""
+    others = array.shape[lead:]
+    picks = np.sort(np.random.default_rng(0).integers(math.prod(others), size=count))
+    index: Any = (..., *np.unravel_index(picks, others))
+    return as_double(array[index])
 
 
 def residual_noise(dtype: DType) -> float:
@@ -128,7 +137,7 @@ class ArrayUnfolding:
         return gram_of(blocks)[np.ix_(self._row_places, self._row_places)]
 
     def project(self, basis: Array, measure: bool) -> tuple[Array, float]:
-        return self._projected(basis, math.inf if measure else None, 0)[1:]  # type: ignore[index]
+        return self._projected(basis, math.inf if measure else None, 0)[1:3]  # type: ignore[index]
 
     def stream(self, basis: Array, allowed: float, most: int) -> Streamed | None:
         with np.errstate(all="ignore"):
@@ -140,7 +149,7 @@ class ArrayUnfolding:
         basis = basis[self._row_order].astype(dtype, copy=False)
         analysis = np.ascontiguousarray(adjoint(basis))
         result = self._room(basis.shape[1], dtype)
-        lost, done = 0.0, 0
+        lost, done, first = 0.0, 0, basis.shape[1]
         buffer = fetched = np.empty(0, dtype)
         for index, block in self._blocks("projection", 64, in_place=allowed is None):
             if allowed is not None and not block.flags.forc:  # it is read twice, so fetch it once
@@ -170,7 +179,7 @@ class ArrayUnfolding:
             if not is_view:
                 target[...] = part.reshape(target.shape)
         rest = result.transpose(0, *np.argsort(self._column_axes) + 1)
-        return Streamed(basis[self._row_places], rest, math.sqrt(lost))
+        return Streamed(basis[self._row_places], rest, math.sqrt(lost), basis.shape[1] - first)
 
     def _room(self, rank: int, dtype: DType, make: Callable[..., Array] = np.empty) -> Array:
         memory.require(rank * self.columns * dtype.itemsize, "The decomposition", ADVICE)
@@ -213,10 +222,8 @@ class ArrayUnfolding:
         if not is_worth_sampling(self.rows, self.columns, count):
             return None
         memory.require(4 * self.rows * count * self._array.itemsize, "The decomposition", ADVICE)
-        picks = np.sort(np.random.default_rng(0).integers(self.columns, size=count))
-        index: Any = (..., *np.unravel_index(picks, self._array.shape[self._lead :]))
-        columns = self._array[index].reshape(self.rows, count)
-        return as_double(columns) * math.sqrt(self.columns / count)
+        columns = sampled_columns(self._array, self._lead, count).reshape(self.rows, count)
+        return columns * math.sqrt(self.columns / count)
 
     def _blocks(
         self, task: str, least_columns: int, in_place: bool = False
