@@ -11,6 +11,7 @@ from ._checks.functions import parse_grid, require_callable
 from ._checks.keys import parse_indices
 from ._checks.names import named_modes
 from ._crossing import fit_function
+from ._exchange.pandas import labels_of
 from ._modes import Metadata
 from ._numerics.base.dtypes import Array, Shape
 from ._numerics.cross.fitting import Outcome
@@ -110,7 +111,7 @@ class TTCross(Parameters):
             if grid.names is None
             else Metadata.of_modes(named_modes(grid.names, order))
         )
-        labels = (None if axis is None else tuple(axis.tolist()) for axis in grid.coordinates)
+        labels = (None if axis is None else tuple(labels_of(axis)) for axis in grid.coordinates)
         meta = Metadata(named.names, tuple(labels))
         rows = (
             np.zeros((0, order), int)

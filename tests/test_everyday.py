@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hottbox.errors import ModeError, TensorModeError, TensorShapeError
 
-from hottbox_ttcp import TTSVD, Tensor, TensorTT
+from hottbox_ttcp import TTSVD, Tensor, TensorTT, load
 from tests.helpers import assert_close, distance, train_and_dense
 
 TRAIN, DENSE = train_and_dense((4, 3, 5), layout=(1, 0, 2))
@@ -57,6 +57,17 @@ def test_sel_matches_xarray(x, wanted):
     for result in (x.sel(wanted), x.sel(**wanted)):
         assert_close(result, expected)
         assert result.modes[1:] == TTSVD().fit_transform(expected).modes[1:]
+
+
+@pytest.mark.parametrize("wanted", [0.3, slice(0.1, 0.3), slice(0.7, None), [0.3, 0.1]])
+def test_sel_on_single_precision_labels_matches_xarray(wanted, tmp_path):
+    xarray = pytest.importorskip("xarray")
+    coords = {"lat": np.arange(1, 10, dtype="f4") / 10}
+    array = xarray.DataArray(np.arange(18.0).reshape(9, 2), coords, ["lat", "u"])
+    TTSVD().fit_transform(array).save(tmp_path / "z")
+    for x in (Tensor.convert(array), Tensor.convert(array.to_pandas()), load(tmp_path / "z")):
+        assert_close(x.sel(lat=wanted), array.sel(lat=wanted))
+    assert Tensor.convert(array).to_xarray().identical(array)
 
 
 def test_sel_mends_labels_in_another_order(x):

@@ -19,16 +19,26 @@ def is_pandas(obj: object) -> bool:
     return is_instance(obj, "pandas", "DataFrame") or is_instance(obj, "pandas", "Series")
 
 
+def labels_of(values: Any) -> list[Any]:
+    """An index or an array as labels. Single precision stays, as 0.1 is another number in double."""
+    return list(np.asarray(values)) if values.dtype == np.float32 else values.tolist()
+
+
 def positions(labels: Sequence[Any], wanted: Any) -> int | slice | Array:
     """Where a label, a slice of labels or a list of them is, by the rules of pandas and xarray."""
     pandas = require("pandas", "sel")
     index = pandas.Index(labels, tupleize_cols=False)
+
+    def alike(label: Any) -> Any:
+        is_narrow = index.dtype == np.float32 and isinstance(label, float)
+        return np.float32(label) if is_narrow else label
+
     if isinstance(wanted, slice):
-        return index.slice_indexer(wanted.start, wanted.stop, wanted.step)
+        return index.slice_indexer(alike(wanted.start), alike(wanted.stop), wanted.step)
     if getattr(wanted, "ndim", None) == 0 and not isinstance(wanted, np.generic):
         wanted = np.asarray(wanted)[()]
     if isinstance(wanted, tuple) or not pandas.api.types.is_list_like(wanted):
-        found = index.get_loc(wanted)
+        found = index.get_loc(alike(wanted))
         return int(found) if is_integer(found) else found
     many = pandas.Index(wanted if hasattr(wanted, "ndim") else list(wanted), tupleize_cols=False)
     if many.dtype == bool and index.dtype != bool:
@@ -36,7 +46,7 @@ def positions(labels: Sequence[Any], wanted: Any) -> int | slice | Array:
     if index.is_unique and (found := index.get_indexer(many)).min(initial=0) >= 0:
         return found
     everything = np.arange(len(index))
-    return np.hstack([everything[:0], *(everything[index.get_loc(label)] for label in many)])
+    return np.hstack([everything[:0], *(everything[index.get_loc(alike(label))] for label in many)])
 
 
 def read_table(table: Any) -> tuple[Array, list[str | None], list[list[Any]]]:
@@ -48,7 +58,9 @@ def read_table(table: Any) -> tuple[Array, list[str | None], list[list[Any]]]:
     labels: list[list[Any]] = []
     for axis, index in enumerate(axes):
         levels, order = (
-            _levels(index) if hasattr(index, "levels") else ([list(index)], np.arange(len(index)))
+            _levels(index)
+            if hasattr(index, "levels")
+            else ([labels_of(index)], np.arange(len(index)))
         )
         labels += levels
         values = values.take(order, axis)
@@ -63,7 +75,7 @@ def _levels(index: Any) -> tuple[list[list[Any]], Array]:
         index.get_level_values(k).factorize(sort=True, use_na_sentinel=False)
         for k in range(index.nlevels)
     ]
-    codes, levels = [own for own, _ in found], [list(labels) for _, labels in found]
+    codes, levels = [own for own, _ in found], [labels_of(labels) for _, labels in found]
     if index.has_duplicates:
         repeated = abbreviated(list(index[index.duplicated()].unique()))
         raise ValueError(f"The combinations {repeated} are repeated. Aggregate them with groupby.")

@@ -8,13 +8,14 @@ from .._numerics.base import memory
 from .._numerics.base.dtypes import Array
 from .._support.hottbox import Mode, ModeError
 from .._support.optional import require
+from .pandas import labels_of
 
 
 def modes_of(array: Any) -> list[Mode]:
     modes = named_modes([str(dim) for dim in array.dims], array.ndim)
     for mode, dim in zip(modes, array.dims, strict=True):
         if dim in array.coords:
-            mode.set_index(list(array[dim].to_index()))
+            mode.set_index(labels_of(array[dim].to_index()))
     return modes
 
 
