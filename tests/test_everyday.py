@@ -59,6 +59,16 @@ def test_sel_matches_xarray(x, wanted):
         assert result.modes[1:] == TTSVD().fit_transform(expected).modes[1:]
 
 
+@pytest.mark.parametrize("wanted", ["2001", slice("2000-03", "2000-08")])
+def test_sel_reads_dates_of_other_calendars(wanted):
+    xarray, _ = map(pytest.importorskip, ["xarray", "cftime"])
+    months = xarray.date_range("2000", periods=24, freq="MS", calendar="noleap", use_cftime=True)
+    array = xarray.DataArray(np.arange(48.0).reshape(24, 2), {"t": months}, ["t", "u"])
+    x = TTSVD().fit_transform(array)
+    assert_close(x.sel(t=wanted), array.sel(t=wanted))
+    assert_close(x.sel(t=[months[3], months[1]]), array[[3, 1]])
+
+
 @pytest.mark.parametrize("wanted", [0.3, slice(0.1, 0.3), slice(0.7, None), [0.3, 0.1]])
 def test_sel_on_single_precision_labels_matches_xarray(wanted, tmp_path):
     xarray = pytest.importorskip("xarray")

@@ -28,6 +28,8 @@ def positions(labels: Sequence[Any], wanted: Any) -> int | slice | Array:
     """Where a label, a slice of labels or a list of them is, by the rules of pandas and xarray."""
     pandas = require("pandas", "sel")
     index = pandas.Index(labels, tupleize_cols=False)
+    if all(is_instance(label, "cftime", "datetime") for label in labels):
+        index = require("xarray", "sel on cftime dates").CFTimeIndex(labels)
 
     def alike(label: Any) -> Any:
         is_narrow = index.dtype == np.float32 and isinstance(label, float)
