@@ -8,6 +8,7 @@ import numpy as np
 from ._alignment import common_metadata
 from ._checks.arguments import RankLike, parse_method, parse_target
 from ._checks.arrays import looks_factorised, numeric
+from ._checks.names import shown_name
 from ._einsum import Einsum
 from ._files import archive
 from ._files.streams import Place
@@ -20,7 +21,6 @@ from ._numerics.decomposition.sparse import Sparse
 from ._numerics.rounding.routes import Method
 from ._operands import as_operand
 from ._plan import ContractionPlan, plan_of_einsum
-from ._support.hottbox import Mode
 from ._tensor import Tensor
 from ._tensor_tt import TensorTT, contract_operands, wrapped
 
@@ -96,7 +96,9 @@ def stack(tensors: Iterable[Any], mode_name: str | None = None) -> Tensor | Tens
         raise TypeError("Cannot stack trains with dense tensors. Decompose those with TTSVD first.")
     data = [operand.data for operand in operands]
     meta = common_metadata([operand.meta for operand in operands], [item.shape for item in data])
-    meta += Metadata.default(1) if mode_name is None else Metadata((Mode(mode_name).name,), (None,))
+    meta += (
+        Metadata.default(1) if mode_name is None else Metadata((shown_name(mode_name),), (None,))
+    )
     if operands[0].is_train:
         return TensorTT._wrap(arithmetic.stack(data), meta)
     data = [numeric(item) if isinstance(item, Sparse) else item for item in data]

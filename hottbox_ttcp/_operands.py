@@ -7,6 +7,7 @@ import numpy as np
 
 from ._alignment import require_labels, require_pair
 from ._checks.arrays import is_sparse, numeric
+from ._checks.names import shown_name
 from ._dask import reading
 from ._exchange import pandas, readers, xarray
 from ._exchange.sparse import read_sparse
@@ -75,7 +76,7 @@ def as_labelled_array(obj: Any) -> tuple[Array, Metadata]:
     """A new array in memory. Unlike an operand, a pandas object is laid out by its labels."""
     if pandas.is_pandas(obj):
         values, names, labels = pandas.read_table(obj)
-        shown = tuple(name and hottbox.Mode(name).name for name in names)
+        shown = tuple(name and shown_name(name) for name in names)
         return values, Metadata(shown, tuple(map(tuple, labels)))
     operand = as_dense_operand(obj)
     return np.array(numeric(operand.data), order="C"), operand.meta

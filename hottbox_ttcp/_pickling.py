@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from types import MemberDescriptorType, ModuleType
 from typing import Any, TypeAlias
 
-from ._checks.names import is_marked, new_mode
+from ._checks.names import is_marked, new_mode, typed_name
 from ._diagrams.picture import Row, with_origins
 from ._numerics.bound import Bound
 from ._numerics.train import Train
@@ -49,7 +49,7 @@ def restore_train(state: State | Train) -> Train:
 
 def modes_state(modes: Sequence[Mode]) -> list[State]:
     return [
-        {"name": str(mode.name), "labels": mode.index, "given": is_marked(mode)} for mode in modes
+        {"name": typed_name(mode), "labels": mode.index, "given": is_marked(mode)} for mode in modes
     ]
 
 

@@ -119,3 +119,16 @@ def test_repeated_names_stay_readable_along_a_chain():
     ]
     assert ttcp(x, x, 0).mode_names == ["pc-2", "pc-3", "pc-2-2", "pc-3-2"]
     assert ttcp(square.copy_modes(square), square, 0).mode_names == ["receptor-2", "receptor-3"]
+
+
+def test_underscores_come_back_in_xarray(tmp_path):
+    xarray = pytest.importorskip("xarray")
+    array = xarray.DataArray(X, dims=["site_id", "mode_1", "x-y"])
+    z = TTSVD().fit_transform(array)
+    for x in (*copies(z, tmp_path), *copies(Tensor.convert(array), tmp_path)):
+        assert x.mode_names == ["site-id", "mode-1", "x-y"]
+        dense = x if isinstance(x, Tensor) else x.reconstruct(keep_meta=1)
+        assert dense.to_xarray().dims == array.dims
+    stacked = stack([z.sum("x-y")] * 2, "run_number").transpose().reconstruct(keep_meta=1)
+    assert stacked.to_xarray().dims == ("run_number", "mode_1", "site_id")
+    assert b"Name" not in pickle.dumps(z)

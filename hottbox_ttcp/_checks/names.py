@@ -16,6 +16,12 @@ class GivenName(str):
     __slots__ = ()
 
 
+class UnderscoredName(GivenName):
+    """A user's name whose every hyphen was an underscore, until `Mode` replaced it."""
+
+    __slots__ = ()
+
+
 class NumberedName(str):
     """A name whose number a product added, and which the next product may therefore replace."""
 
@@ -38,19 +44,33 @@ def mark_given(modes: Sequence[Mode], typed: Mapping[int, str]) -> None:
         name != f"mode-{k}" and _LIKE_A_DEFAULT.fullmatch(modes[k].name)
         for k, name in typed.items()
     )
-    for k in typed:
-        if is_renumbered and modes[k].name == f"mode-{k}":
+    for k, name in typed.items():
+        if isinstance(shown := shown_name(name), UnderscoredName):
+            modes[k]._name = shown
+        elif is_renumbered and modes[k].name == f"mode-{k}":
             modes[k]._name = GivenName(modes[k].name)
 
 
 def new_mode(name: str, labels: Sequence[Any] | None, is_given: bool = False) -> Mode:
     mode = Mode(name).set_index(None if labels is None else list(labels))
-    if is_given or isinstance(name, GivenName):
+    mode._name = shown_name(name)
+    if is_given and not isinstance(mode.name, GivenName):
         mode._name = GivenName(mode.name)
-    elif isinstance(name, NumberedName):
-        mode._name = name
     return mode
 
 
+def shown_name(name: str) -> str:
+    """The name as `Mode` has it, marked with what we know of it."""
+    if isinstance(name, GivenName | NumberedName):
+        return name
+    shown = Mode(name).name
+    return UnderscoredName(shown) if "_" in name and "-" not in name else shown
+
+
+def typed_name(mode: Mode) -> str:
+    """The name as the user spelt it."""
+    return mode.name.replace("-", "_") if isinstance(mode.name, UnderscoredName) else str(mode.name)
+
+
 def is_marked(mode: Mode) -> bool:
-    return isinstance(mode.name, GivenName)
+    return type(mode.name) is GivenName

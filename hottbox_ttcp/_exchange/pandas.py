@@ -20,7 +20,7 @@ def is_pandas(obj: object) -> bool:
 
 
 def labels_of(values: Any) -> list[Any]:
-    """An index or an array as labels. Single precision stays, as 0.1 is another number in double."""
+    """An index or an array as labels. Single precision stays, as its 0.1 is not a double's."""
     return list(np.asarray(values)) if values.dtype == np.float32 else values.tolist()
 
 

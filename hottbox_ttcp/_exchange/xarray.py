@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._checks.names import named_modes
+from .._checks.names import named_modes, typed_name
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array
 from .._support.hottbox import Mode, ModeError
@@ -31,7 +31,7 @@ def data_of(array: Any) -> Any:
 
 def to_xarray(data: Array, modes: Sequence[Mode]) -> Any:
     xarray, pandas = (require(module, "to_xarray") for module in ("xarray", "pandas"))
-    dims = [str(mode.name) for mode in modes]
+    dims = list(map(typed_name, modes))
     if len(set(dims)) < len(dims):
         raise ModeError(
             f"xarray needs distinct names, got {dims}. Change them with set_mode_names."

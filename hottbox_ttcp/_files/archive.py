@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._checks.cores import checked_cores, matrix_from_cores
-from .._checks.names import is_marked, new_mode
+from .._checks.names import is_marked, new_mode, typed_name
 from .._numerics.algebra.matrices import Matrix
 from .._numerics.base import memory
 from .._numerics.base.dtypes import Array
@@ -31,7 +31,7 @@ def save(place: Place, train: Train, modes: Sequence[Mode]) -> None:
     _require_label_counts(modes, train)
     described = [
         {
-            "name": m.name,
+            "name": typed_name(m),
             "labels": None if m.index is None else list(map(label_codec.encode, m.index)),
         }
         | ({"given": True} if is_marked(m) else {})
