@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base import memory
 from ..base.dtypes import Array, DType, Shape
-from ..base.scaling import ldexp, normalised, peak
+from ..base.scaling import exponents, is_zero, ldexp, normalised
 from ..contraction.site_assembly import assemble
 from ..contraction.slot_plan import Plan, Slot
 from ..contraction.waiting import Product
@@ -106,13 +106,14 @@ def _halves_of_product(product: Product, cut: int) -> tuple[Array, Array, int]:
         slots.append(Slot(mode, [node for k in places for node in product.plan.slots[k].nodes]))
     cores, exponent = product.nodes
     sites, shift = assemble(Plan(product.plan.network, slots), cores, leave=1)
-    halves = []
-    for half in (sites[0].build()[0], sites[1].build()[:, :, 0].T):
-        if half.dtype != product.dtype:  # single precision has less range
-            own = math.frexp(peak(half))[1]
-            half, shift = ldexp(half, -own).astype(product.dtype), shift + own
-        halves.append(np.ascontiguousarray(half))
-    return halves[0], halves[1], exponent + shift
+    left, right = sites[0].build()[0], sites[1].build()[:, :, 0].T
+    if left.dtype != product.dtype:  # single precision has less range, so balance each bond index
+        on_left, on_right = (exponents(np.abs(half).max(axis=0)) for half in (left, right))
+        terms = on_left + on_right
+        top = int(max(terms[~is_zero(terms)], default=0))
+        left, right, shift = ldexp(left, -on_left), ldexp(right, on_left - top), shift + top
+    left, right = (np.ascontiguousarray(half, product.dtype) for half in (left, right))
+    return left, right, exponent + shift
 
 
 def _runs(train: Train, cut: int) -> list[tuple[bool, int]]:

@@ -126,3 +126,14 @@ def test_a_waiting_product_is_narrowed_through_its_operands():
         narrow = (x * x).astype(np.float32)
     assert narrow.dtype == np.float32
     assert distance(narrow.astype(float), dense**2) <= narrow.error_bound < 1e-6 * x.frob_norm**2
+
+
+@pytest.mark.parametrize("weight", [1e12, 1e30])
+def test_an_unevenly_scaled_bond_in_single_precision(weight):
+    cores = [gaussian(shape) for shape in [(1, 10, 16), (16, 10, 16), (16, 10, 16), (16, 10, 1)]]
+    expected = np.asarray(TensorTT.from_cores(cores)) ** 2
+    weights = np.repeat([weight, 1 / weight], 8)
+    cores[1], cores[2] = cores[1] * weights, cores[2] / weights[:, None, None]
+    x = TensorTT.from_cores([core.astype(np.float32) for core in cores])
+    assert_close(x * x, expected, 1e-5)
+    assert not np.asarray(x * (0 * x)).any()
