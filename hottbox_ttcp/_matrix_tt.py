@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -27,7 +27,7 @@ from ._exchange import quimb, readers, tensorly
 from ._files import archive
 from ._files.streams import Place
 from ._modes import Metadata
-from ._numerics.algebra import arithmetic, dense, matrices
+from ._numerics.algebra import arithmetic, dense, matrices, selection
 from ._numerics.algebra.matrices import Matrix
 from ._numerics.algebra.resplitting import resplit
 from ._numerics.base.dtypes import Array, DType, Shape
@@ -317,9 +317,10 @@ class MatrixTT:
         if copy is False:
             raise ValueError("A MatrixTT has no dense array to share; building one is a copy.")
         dense.require_dense(self.shape, self.dtype.itemsize, "Apply it to vectors with @ instead.")
-        tensor = self.to_tensor()
-        sizes = [size for size in tensor.shape if size > 1] or [1]
-        return np.asarray(tensor.reshape(sizes), dtype).reshape(self.shape)
+        train = matrices.as_tensor(self._matrix)
+        ones = [mode for mode, size in enumerate(train.shape) if size == 1][: train.order - 1]
+        values = dense.to_dense(cast(Train, selection.squeezed(train, ones)) if ones else train)
+        return np.asarray(values, dtype).reshape(self.shape)
 
     def to_tensorly(self) -> Any:
         """A TensorLy ``TTMatrix``."""

@@ -242,3 +242,14 @@ def test_the_advised_reshape_can_be_pasted_and_keeps_the_rank(first, second):
 def test_the_advice_for_a_rectangular_matrix():
     with pytest.raises(TensorShapeError, match=r"reshape\(\(4, 3\), \(10, 6\)\)"):
         MatrixTT.identity((4, 3)) @ MatrixTT.kron([np.ones((12, 60))])
+
+
+def test_a_waiting_product_goes_dense_and_to_a_tensor_unbuilt():
+    a = MatrixTT([gaussian(shape) for shape in [(1, 8, 8, 32), (32, 8, 8, 32), (32, 8, 8, 1)]])
+    expected = np.asarray(a) @ np.asarray(a)
+    with memory_limit("200 MB"):
+        assert_close(a @ a, expected)
+        assert_close((a @ a).T.to_tensor()[3, 1], expected.T.reshape((8,) * 6)[3, 1])
+        x = TensorTT.random((12,) * 4, (12, 40, 12), seed=0)
+        with pytest.raises(MemoryError, match="train of these ranks"):
+            np.asarray(x * x * x * x)

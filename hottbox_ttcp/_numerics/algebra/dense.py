@@ -27,7 +27,11 @@ _COST_OF_A_CALL = 4000
 
 def require_dense(shape: Shape, itemsize: int, advice: str, scratch: int = 0) -> None:
     """Refuse a dense result that NumPy or the memory cannot hold."""
-    memory.require((math.prod(shape) + scratch) * itemsize, "The dense tensor", advice)
+    entries = math.prod(shape)
+    memory.require(entries * itemsize, "The dense tensor", advice)
+    if scratch:
+        what = "Multiplying out a train of these ranks"
+        memory.require((entries + scratch) * itemsize, what, "Round it, or slice it first.")
     require_dimensions(len(shape), advice)
 
 

@@ -16,7 +16,7 @@ from ..contraction.error_rules import product_bound
 from ..contraction.joining import join
 from ..contraction.products import plan_sites
 from ..contraction.site_assembly import relayout
-from ..contraction.slot_plan import Plan, Slot
+from ..contraction.slot_plan import Plan, Slot, plan_line
 from ..contraction.waiting import Product, realised, scalar
 from ..train import Train
 
@@ -90,8 +90,14 @@ def trace(matrix: Matrix) -> np.number:
 
 
 def as_tensor(matrix: Matrix) -> Train:
-    """The train of shape `rows + columns`, stored with each row mode before its column mode."""
+    """The train of shape `rows + columns`, stored with each row mode beside its column mode."""
     cores, order, dtype = [], len(matrix.rows), matrix.train.dtype
+    if isinstance(matrix.train, Product):  # its rows and columns are on nodes of their own already
+        sites = [(k, order + k) for k in range(order)]
+        joined = join([matrix.train], [sites], matrix.rows + matrix.columns, 2 * order)
+        return realised(
+            plan_line(joined.network, joined.lines[0]), joined.parts, matrix.train.error
+        )
     memory.require(2 * matrix.train.nbytes, "This matrix as a tensor", "Round it first.")
     for core in matrix.cores:
         left, m, n, right = core.shape
