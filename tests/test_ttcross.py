@@ -203,3 +203,11 @@ def test_apply(function, every_product):
 def test_edges_and_kinks_are_right_on_the_whole_grid(function, shape, seed):
     dense = function(np.indices(shape).reshape(len(shape), -1).T).reshape(shape)
     assert_close(TTCross(seed=seed).fit_transform(function, shape), dense.astype(float), 1e-8)
+
+
+@pytest.mark.parametrize("eps", [1e-3, 1e-5])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_flanks_of_peaks_that_hold_the_norm(eps, seed):
+    axes = [np.linspace(-1, 1, 24)] * 4
+    z = TTCross(eps=eps, seed=seed).fit_transform(lambda x: np.exp(30 * x.prod(axis=1)), axes)
+    assert relative_error(z, np.exp(30 * np.einsum("i,j,k,l->ijkl", *axes))) <= eps

@@ -17,6 +17,8 @@ from ..train import Train
 from .oracle import Oracle
 
 _MOST_WEIGHTED = 200  # points, which cost more to draw
+_CLIMBS = 2  # sweeps
+_WALK = 4  # steps, which reach the flanks of a peak
 _WORKING = 2**20  # entries
 
 
@@ -43,17 +45,40 @@ def weighted_points(train: Train, count: int, rng: np.random.Generator) -> Array
             totals = squared_lengths(rows).reshape(-1, core.shape[1]).cumsum(axis=1)
             drawn = rng.random((len(totals), 1)) * totals[:, -1:]
             points[start : start + step, k] = (totals[:, :-1] <= drawn).sum(axis=1)
-        vectors = np.einsum("pa,apb->pb", vectors, core[:, points[:, k]])
-        vectors = ldexp(vectors, -np.frexp(np.abs(vectors).max(axis=1, keepdims=True))[1])
+        vectors = _stepped(vectors, core, points[:, k])
     return points
 
 
+def extreme_points(train: Train, start: Array, phases: Array) -> Array:
+    """Each point of a train in order, moved along fibres to raise its value times its phase."""
+    cores, points = train.steadied()[0], start.copy()
+    for _ in range(_CLIMBS):
+        rights = [np.ones((len(points), 1))]
+        for k in range(train.order - 1, 0, -1):
+            rights.append(_stepped(rights[-1], cores[k].T, points[:, k]))
+        left = phases[:, None]
+        for k, core in enumerate(cores):
+            for point, before, after in zip(points, left, rights.pop(), strict=True):
+                point[k] = (np.tensordot(before, core, 1) @ after).real.argmax()
+            left = _stepped(left, core, points[:, k])
+    return points
+
+
+def _stepped(vectors: Array, core: Array, indices: Array) -> Array:
+    """Each vector times its slice of the core, up to a positive factor."""
+    vectors = np.einsum("pa,apb->pb", vectors, core[:, indices])
+    return ldexp(vectors, -np.frexp(np.abs(vectors).max(axis=1, keepdims=True))[1])
+
+
 def neighbours(points: Array, shape: Shape, rng: np.random.Generator) -> Array:
-    """Each point, with two indices moved: one by a step, the other anywhere."""
+    """Each point with one index moved by a step, and then one anywhere, or else a few nearby."""
     moved, rows, sizes = points.astype(np.int64), np.arange(len(points)), np.array(shape)
     near, far = rng.integers(len(shape), size=(2, len(points)))
-    moved[rows, far] = rng.integers(sizes[far])
+    jumps, walks = rows[::2], rows[1::2]
+    moved[jumps, far[::2]] = rng.integers(sizes[far[::2]])
     moved[rows, near] += rng.choice([-1, 1], len(points))
+    for modes in rng.integers(len(shape), size=(_WALK, len(walks))):
+        moved[walks, modes] += rng.choice([-1, 1], len(walks))
     return moved.clip(0, sizes - 1).astype(points.dtype)
 
 

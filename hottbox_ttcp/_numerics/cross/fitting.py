@@ -32,6 +32,7 @@ _MOST_TRIES = 40  # batches of those, to find a value other than zero
 _WHOLE_GRID = 4096  # entries, up to which sampling would save nothing
 _ROUNDING_SHARE = 1 / 4  # of eps
 _GOAL = 0.6  # of eps, which leaves room for the luck of the draw
+_ONE_POINTS_SHARE = 1 / 16  # of eps
 _GLOBAL_PIVOTS = 2  # after each failed check
 _FRUITLESS = 3
 _NEIGHBOURS = 400
@@ -121,6 +122,7 @@ class _Fitter:
     report: Report
     is_open_ended: bool
     history: list[tuple[int, float]] = field(default_factory=list)  # the rank and error at checks
+    missed: list[Array] = field(default_factory=list)  # points that an earlier train got wrong
     best: Train | None = None
     is_rough: bool = False  # whether a search has found the train far off somewhere
     typical: float = 0.0  # the root mean square of the first sample
@@ -208,6 +210,7 @@ class _Fitter:
             raw = skeleton.train()
             if not has_grown and fruitless < _FRUITLESS:
                 limit = 10 * max(tolerance, eps * oracle.largest * tightening)
+                limit = min(limit, _ONE_POINTS_SHARE * eps * raw.norm)  # where peaks hold the norm
                 if len(missed := self._missed(raw, start, limit)):
                     total, earlier = sum(skeleton.ranks), total
                     fruitless = 0 if total > earlier else fruitless + 1
@@ -247,13 +250,18 @@ class _Fitter:
         count = min(_NEIGHBOURS * (10 if self.is_rough else 1), (oracle.limit - oracle.count) // 10)
         weights = np.sqrt(np.abs(values) / oracle.largest) + 1e-300
         picks = self.rng.choice(len(points), count, p=weights / weights.sum())
+        centres = points[picks]
+        if self.missed:  # misses come in clusters
+            centres[: count // 2] = self.rng.choice(self.missed, count // 2)
         if count:
-            oracle.witness(near := neighbours(points[picks], oracle.shape, self.rng))
+            oracle.witness(near := neighbours(centres, oracle.shape, self.rng))
             points, values = np.concatenate([points, near]), np.append(values, oracle(near))
         misses = np.abs(values - entries(train, points))
         self.is_rough |= bool(misses.max() > oracle.largest / 1000)
         worst = np.argsort(-misses)[:_GLOBAL_PIVOTS]
-        return points[worst[misses[worst] > limit]]
+        found = points[worst[misses[worst] > limit]]
+        self.missed.extend(found)
+        return found
 
     def _rounded(self, train: Train) -> Train:
         target = replace(self.target, eps=_ROUNDING_SHARE * (self.target.eps or 0))
