@@ -12,13 +12,15 @@ from ._numerics.base.dtypes import Array, as_double
 from ._numerics.base.scaling import peak
 from ._numerics.base.truncation import Target
 from ._numerics.bound import Bound, times
-from ._numerics.cross.checking import uniform_points, weighted_points
+from ._numerics.cross.checking import extreme_points, uniform_points, weighted_points
 from ._numerics.cross.fitting import Fit, Outcome, Report, fit_cross
 from ._numerics.train import Train
 from ._support.errors import warn
 from ._support.text import abbreviated, count
 
 _SAMPLED = 200  # entries of a train, to start from and to find the function's slope at
+_CLIMBERS = 8  # towards each end of a train's range
+_SLOPES = 1024  # over that range
 _TO_VECTORISE = (
     "It gets a (k, order) array with a point in each row, so write x[:, 0] for x[0] and "
     "x.sum(axis=1) for x.sum(), or pass lambda x: numpy.apply_along_axis(f, 1, x)."
@@ -73,6 +75,7 @@ def mapped(train: Train, function: Callable[[Array], Any], target: Target) -> Tr
     start = uniform_points(stored.shape, _SAMPLED, rng)
     if not stored.is_waiting and stored.scaled_norm[0]:
         start = np.concatenate([start, weighted_points(stored, _SAMPLED, rng)])
+        start = np.concatenate([start, _extremes(stored, start)])
     fit = fit_cross(evaluate, stored.shape, target, None, start, rng)
     _warn_unless_converged(fit, target, "It may be that it is zero everywhere.")
     error = fit.train.error_bound
@@ -82,9 +85,17 @@ def mapped(train: Train, function: Callable[[Array], Any], target: Target) -> Tr
     return fit.train.alike(layout=train.layout, error=Bound(error, is_estimated=True))
 
 
+def _extremes(train: Train, sample: Array) -> Array:
+    """Points at both ends of the train's range, which a random sample seldom reaches."""
+    ranked = sample[entries(train, sample).real.argsort()]
+    ends = np.concatenate([ranked[:_CLIMBERS], ranked[-_CLIMBERS:]])
+    return extreme_points(train, ends, np.repeat([-1.0, 1.0], _CLIMBERS))
+
+
 def _steepest(function: Callable[[Array], Any], values: Array, step: float) -> float:
-    """The largest slope between these values and their neighbours about `step` away."""
+    """The largest slope over about `step`, at these values and throughout their range."""
     values = np.unique(as_double(values))
+    values = np.append(values, np.linspace(values[0], values[-1], _SLOPES))
     steps = np.maximum(min(step, peak(values) or 1), 1e-6 * np.abs(values) + 1e-300) * np.where(
         values.real < 0, -1, 1
     )

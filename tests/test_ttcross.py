@@ -211,3 +211,12 @@ def test_the_flanks_of_peaks_that_hold_the_norm(eps, seed):
     axes = [np.linspace(-1, 1, 24)] * 4
     z = TTCross(eps=eps, seed=seed).fit_transform(lambda x: np.exp(30 * x.prod(axis=1)), axes)
     assert relative_error(z, np.exp(30 * np.einsum("i,j,k,l->ijkl", *axes))) <= eps
+
+
+@pytest.mark.parametrize("function", [np.tanh, np.abs])
+def test_apply_finds_the_few_entries_at_the_end_of_the_range(function):
+    data = np.array(pytest.importorskip("tensorly.datasets").load_kinetic().tensor)
+    train = TTSVD(eps=0.1).fit_transform(data)  # one entry in 5,000 is negative
+    result = train.apply(function)
+    assert relative_error(result, function(np.asarray(train))) <= 1e-8
+    assert result.error_bound >= distance(result, function(data))
