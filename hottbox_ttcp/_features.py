@@ -6,13 +6,17 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._alignment import common_metadata
 from ._backends import coordinates, decompose
 from ._checks.arguments import RankLike, parse_new_shape, parse_target
 from ._checks.arrays import unmasked
+from ._modes import Metadata
 from ._numerics.algebra.dense import to_dense
 from ._numerics.base.dtypes import Array, Shape
 from ._numerics.decomposition.projection import orthonormal_cores
 from ._numerics.train import Train
+from ._operands import metadata_of
+from ._pickling import modes_state, restore_modes
 from ._support.errors import SizeError, warn_if_missed
 from ._support.optional import require
 
@@ -74,6 +78,7 @@ class TTFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         self.cores_ = orthonormal_cores(found.train)
         self.rank_, self.relative_error_ = found.train.ranks, found.relative_error
         self._sample_shape, self._n_features_out = own, self.rank_[-1]
+        self._sample_modes = modes_state(_modes_of(X, samples.ndim).to_modes())
         return self
 
     def transform(self, X: ArrayLike) -> Array:
@@ -83,8 +88,10 @@ class TTFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         if samples.shape[1:] != self._sample_shape:
             raise SizeError(
                 f"X must hold samples of shape {self._sample_shape} along its first axis, but has "
-                f"shape {samples.shape}."
+                f"shape {samples.shape}. For a single sample, pass X[None]."
             )
+        fitted = Metadata.of_modes(restore_modes(self._sample_modes))
+        common_metadata([fitted, _modes_of(X, samples.ndim)], [samples.shape] * 2)
         shape = tuple(core.shape[1] for core in self.cores_)
         return coordinates(self.cores_, _samples_last(samples, shape)).T.astype(
             samples.dtype, order="C"
@@ -109,3 +116,9 @@ class TTFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
 
 def _samples_last(samples: Array, shape: Shape) -> Array:
     return np.moveaxis(samples.reshape(len(samples), *shape), 0, -1)
+
+
+def _modes_of(X: object, order: int) -> Metadata:
+    """The names and labels that must not change. scikit-learn checks a frame's columns itself."""
+    meta = metadata_of(X) or Metadata.default(order)
+    return Metadata(meta.names, (None, *meta.labels[1:]))

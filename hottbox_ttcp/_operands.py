@@ -54,7 +54,7 @@ def as_operand(obj: Any) -> Operand:
         return Operand(train, Metadata.of_modes(modes) if modes else Metadata.default(train.order))
     meta = None
     if is_instance(obj, "xarray", "DataArray"):
-        obj, meta = xarray.data_of(obj), Metadata.of_modes(xarray.modes_of(obj))
+        obj, meta = xarray.data_of(obj), metadata_of(obj)
     elif pandas.is_pandas(obj):
         meta = Metadata((None,) * obj.ndim, tuple(map(LooseLabels, obj.axes)))
     read = read_sparse if is_sparse(obj) else reading.checked if reading.is_dask(obj) else numeric
@@ -70,6 +70,13 @@ def as_dense_operand(obj: Any) -> Operand:
             "TensorTT.convert and round to recompress it, or reconstruct it first."
         )
     return operand
+
+
+def metadata_of(obj: Any) -> Metadata | None:
+    """That of a `Tensor` or a `DataArray`, without reading its data."""
+    if is_instance(obj, "xarray", "DataArray"):
+        return Metadata.of_modes(xarray.modes_of(obj))
+    return tensor_metadata(obj) if isinstance(obj, hottbox.Tensor) and obj.in_normal_state else None
 
 
 def as_labelled_array(obj: Any) -> tuple[Array, Metadata]:

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hottbox.errors import TensorShapeError
+from hottbox.errors import TensorModeError, TensorShapeError
 from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 from sklearn.utils.validation import check_is_fitted
 
-from hottbox_ttcp import TTSVD, TTFeatures
+from hottbox_ttcp import TTSVD, AlignmentWarning, Tensor, TTFeatures
 from tests.helpers import assert_close, gaussian
 
 
@@ -58,3 +58,14 @@ def test_ttsvd_follows_the_conventions_too():
     assert_close(pipeline.transform(x), TTSVD(rank=2).fit_transform(x, None))
     with pytest.raises(TensorShapeError, match="Samples go along mode 2"):
         pipeline.transform(np.moveaxis(x, -1, 0))
+
+
+def test_samples_must_keep_their_names_and_labels():
+    x = Tensor(gaussian((9, 3, 3)), mode_names=["sample", "a", "b"])
+    x.set_mode_index({"sample": list(range(9)), "a": list("pqr")})
+    features = pickle.loads(pickle.dumps(TTFeatures(rank=2).fit(x)))
+    assert_close(features.transform(x.sel(sample=[4, 1])), features.transform(x.data)[[4, 1]])
+    with pytest.raises(TensorModeError, match="labels differ"):
+        features.transform(x.sel(a=list("rqp")))
+    with pytest.warns(AlignmentWarning, match="different places"):
+        features.transform(x.transpose([0, 2, 1]))
