@@ -64,6 +64,19 @@ def warn_if_transposed(x: Metadata, y: Metadata) -> None:
         )
 
 
+def warn_if_crossed(x: Metadata, y: Metadata, x_modes: Shape, y_modes: Shape) -> None:
+    """Say so if one list of modes, taken for both operands, pairs names that both have."""
+    for m, n in zip(x_modes, y_modes, strict=True):
+        a, b = x.names[m], y.names[n]
+        if a and b and a != b and a in y.names and b in x.names:
+            warn(
+                f"Mode {m} is {a!r} in the first operand but {b!r} in the second, and each has "
+                "both. They were paired by position. Give the modes by name, or give other_mode.",
+                AlignmentWarning,
+            )
+            return
+
+
 def common_metadata(metas: Sequence[Metadata], shapes: Sequence[Shape]) -> Metadata:
     """The modes of an elementwise result. A name that the operands disagree on is dropped."""
     common, shape = metas[0], shapes[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._alignment import require_labels, require_pair
+from ._alignment import require_labels, require_pair, warn_if_crossed
 from ._checks.arrays import is_sparse, numeric
 from ._checks.names import shown_name
 from ._dask import reading
@@ -104,14 +104,16 @@ def tensor_metadata(tensor: hottbox.Tensor) -> Metadata:
 
 
 def pair(x: Operand, y: Operand, mode: ModesLike, other_mode: ModesLike | None) -> Pairing:
-    other_mode = mode if other_mode is None else other_mode
-    x_modes, y_modes = x.meta.find_all(mode), y.meta.find_all(other_mode)
+    x_modes = x.meta.find_all(mode)
+    y_modes = y.meta.find_all(mode if other_mode is None else other_mode)
     if len(x_modes) != len(y_modes):
         raise BadModeError(
             f"mode and other_mode must have equal length, got {len(x_modes)} and {len(y_modes)}."
         )
     for m, n in zip(x_modes, y_modes, strict=True):
         require_pair(x.meta, y.meta, (m, n), (x.data.shape[m], y.data.shape[n]))
+    if other_mode is None:
+        warn_if_crossed(x.meta, y.meta, x_modes, y_modes)
     return Pairing(x, y, x_modes, y_modes, x.meta.without(x_modes) + y.meta.without(y_modes))
 
 

@@ -311,7 +311,7 @@ class TensorTT(Named, hottbox.TensorTT):
         """The inner product, with this train conjugated, as ``numpy.vdot`` gives it."""
         first, second = self.conj()._operand(), as_operand(other)
         common_metadata([first.meta, second.meta], [self.shape, second.data.shape])
-        return contract_operands(first, second, range(self.order), None)
+        return contract_operands(first, second, range(self.order), range(self.order))
 
     def mode_n_product(
         self: _T, matrix: Any, mode: ModeLike, new_name: str | None = None, inplace: bool = True

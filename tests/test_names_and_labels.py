@@ -132,3 +132,14 @@ def test_underscores_come_back_in_xarray(tmp_path):
     stacked = stack([z.sum("x-y")] * 2, "run_number").transpose().reconstruct(keep_meta=1)
     assert stacked.to_xarray().dims == ("run_number", "mode_1", "site_id")
     assert b"Name" not in pickle.dumps(z)
+
+
+def test_one_list_of_modes_that_crosses_names():
+    x = Tensor(gaussian((5, 3, 3)), mode_names=["s", "x", "y"])
+    z, swapped = TTSVD().fit_transform(x), x.transpose(["s", "y", "x"])
+    by_position = np.tensordot(x.data, swapped.data, ([1, 2], [1, 2]))
+    for first in (x, z):
+        with pytest.warns(AlignmentWarning, match="Mode 1 is 'x' in the first operand but 'y'"):
+            assert_close(first.contract(swapped, [1, 2]), by_position)
+        assert_close(first.contract(swapped, [1, 2], [1, 2]), by_position)
+        assert_close(first.contract(swapped, ["x", "y"]), np.einsum("sxy,txy->st", x.data, x.data))
