@@ -20,7 +20,7 @@ from ._indexing import keys_by_label
 from ._modes import Metadata, ModeLike, ModesLike
 from ._named import Named
 from ._numerics.algebra.dense import require_dense, to_dense
-from ._numerics.algebra.plain_arrays import combined, reduced, widened
+from ._numerics.algebra.plain_arrays import combined, log_norm, reduced, widened, with_unit_norm
 from ._numerics.base.dtypes import Array, core_dtype
 from ._numerics.base.scaling import frobenius
 from ._numerics.base.truncation import Target
@@ -180,6 +180,16 @@ class Tensor(Named, hottbox.Tensor):
     def frob_norm(self) -> float:
         """The Frobenius norm, right whenever a float can hold it."""
         return np.float64(frobenius(numeric(self.data)) if self.size else 0)
+
+    @property
+    def log_norm(self) -> float:
+        """The natural logarithm of `frob_norm`; finite where that overflows."""
+        return log_norm(floating(self.data))
+
+    def normalise(self) -> "Tensor":
+        """A new tensor, scaled to a norm of 1."""
+        require_folded(self)
+        return Tensor._wrap(with_unit_norm(floating(self.data)), tensor_metadata(self))
 
     def copy(self: _T) -> _T:
         """An independent copy."""

@@ -176,3 +176,16 @@ def test_small_types_never_wrap():
     assert Tensor(np.full(4, 2**62)).sum() == 2.0**64
     assert_close(Tensor(np.full((10**6, 2), 0.1, "f")).sum(0), [1e5] * 2, 1e-6)
     assert (Tensor(np.ones(2, "f")) * 2.5).data.dtype == np.float32
+
+
+def test_normalise_and_log_norm_serve_both_classes(x):
+    huge = x * (1e308 / float(np.abs(DENSE).max()))
+    assert huge.frob_norm == np.inf
+    assert huge.log_norm == pytest.approx(
+        np.log(1e308) + np.log(np.linalg.norm(DENSE / np.abs(DENSE).max()))
+    )
+    assert_close(huge.normalise(), DENSE / np.linalg.norm(DENSE))
+    assert huge.normalise().modes == x.modes
+    assert (0 * x).log_norm == -np.inf
+    with pytest.raises(ZeroDivisionError):
+        (0 * x).normalise()

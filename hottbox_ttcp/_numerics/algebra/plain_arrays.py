@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.dtypes import Array, Shape, core_dtype, double
+from ..base.scaling import frobenius, normalised
 
 
 def widened(array: Array, other: Array, terms: int | None = None) -> Array:
@@ -48,3 +49,15 @@ def reduced(function: Callable[..., Any], array: Array, modes: Shape) -> Array:
         is_safe = max(int(array.max()), -int(array.min())) * terms < 2**63
         return np.asarray(function(array, modes, dtype=None if is_safe else float))
     return np.asarray(function(array, modes, dtype=double(array.dtype)), core_dtype(array.dtype))
+
+
+def log_norm(array: Array) -> float:
+    scaled, exponent = normalised(array)
+    return math.log(norm) + exponent * math.log(2) if (norm := frobenius(scaled)) else -math.inf
+
+
+def with_unit_norm(array: Array) -> Array:
+    scaled, _ = normalised(array)
+    if not (norm := frobenius(scaled)):
+        raise ZeroDivisionError("Cannot normalise a tensor that is zero.")
+    return np.asarray(scaled / norm, array.dtype)
