@@ -34,6 +34,10 @@ def keys_by_label(
     """The arguments of `sel` as a key per mode."""
     if not (indexers is None or isinstance(indexers, Mapping)):
         raise TypeError(f"sel takes a dict from modes to labels, or keywords; got {indexers!r}.")
+    if options := named.keys() & {"method", "tolerance", "drop"} - set(meta.names):
+        raise TypeError(
+            f"sel matches labels exactly, and lacks xarray's {', '.join(sorted(options))}."
+        )
     pairs = [*(indexers or {}).items(), *named.items()]
     keys: list[Key] = [slice(None)] * len(shape)
     for mode, (_, wanted) in zip(meta.find_all([mode for mode, _ in pairs]), pairs, strict=True):

@@ -35,6 +35,7 @@ from ._numerics.rounding.routes import Method
 from ._numerics.train import Train
 from ._operands import as_dense_operand, as_operand
 from ._support import text
+from ._support.errors import SizeError
 from ._tensor_tt import TensorTT
 from ._tolerance import compressed
 
@@ -250,6 +251,10 @@ class MatrixTT:
 
     def trace(self) -> np.number:
         """The sum of the diagonal of a square matrix."""
+        if self.shape[0] != self.shape[1]:
+            raise SizeError(
+                f"trace needs a square matrix, but this has shape {text.abbreviated(self.shape)}."
+            )
         mend = reshape_call(self.row_shape, self.row_shape)
         require_same_split(self.row_shape, self.column_shape, "row_shape", "column_shape", mend)
         return matrices.trace(self._matrix)

@@ -27,7 +27,13 @@ class Named:
 
     def set_mode_index(self: _T, mode_index: dict[Any, list[Any]]) -> _T:
         """Label modes in place, given ``{mode: list of labels}``; a mode is a number or a name."""
-        return super().set_mode_index(self._by_number(mode_index))  # type: ignore[misc]
+        by_number = self._by_number(mode_index)
+        for labels in by_number.values():  # before any is set
+            if not isinstance(labels, list):
+                raise TypeError(
+                    f"Labels must be a list, got {type(labels).__name__}; use list(...)."
+                )
+        return super().set_mode_index(by_number)  # type: ignore[misc]
 
     def copy_modes(self: _T, tensor: Any) -> _T:
         """Take the mode names and index labels of another tensor."""
@@ -35,6 +41,11 @@ class Named:
         return self
 
     def _by_number(self, by_mode: Mapping[Any, Any]) -> dict[Any, Any]:
+        if not hasattr(by_mode, "items"):
+            raise TypeError(
+                f"Expected a dict by mode, got {type(by_mode).__name__}. To set every mode, pass "
+                "dict(enumerate(...))."
+            )
         meta = Metadata.of_modes(self._modes)
         try:
             result = {meta.find(k) if isinstance(k, str) else k: v for k, v in by_mode.items()}

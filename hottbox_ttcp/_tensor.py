@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from . import _numpy_calls as numpy_calls
 from . import _pickling as pickling
-from ._alignment import broadcast_metadata, warn_if_transposed
+from ._alignment import broadcast_metadata, common_metadata
 from ._checks.arguments import parse_new_shape
 from ._checks.arrays import floating, numeric, unmasked
 from ._checks.names import mark_given
@@ -129,8 +129,9 @@ class Tensor(Named, hottbox.Tensor):
         first._data = widened(self.data, other.data)
         if self.order == other.order == 0:  # HOTTBOX trips over the scalar that NumPy returns
             return Tensor(np.asanyarray(first.data + other.data))
+        if self.in_normal_state and other.in_normal_state and self.shape == other.shape:
+            common_metadata([tensor_metadata(self), tensor_metadata(other)], [self.shape] * 2)
         total = first + _as_plain(other)
-        warn_if_transposed(tensor_metadata(self), tensor_metadata(other))
         named = self if self.mode_names == other.mode_names else total
         return Tensor._wrap(total.data, tensor_metadata(named))
 

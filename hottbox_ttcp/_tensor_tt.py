@@ -480,6 +480,11 @@ class TensorTT(Named, hottbox.TensorTT):
         divisor = arguments.parse_divisor(other, self.dtype)
         return self._alike(arithmetic.scale(self._train, *divisor, divide=True))
 
+    def __pow__(self, *_: Any) -> NoReturn:
+        raise TypeError("A train has no **, abs or 1 / z. Write z * z, or z.apply(function).")
+
+    __rpow__ = __rtruediv__ = __abs__ = __pow__
+
     def __eq__(self, other: object) -> bool:
         """HOTTBOX's meaning: equal modes and close cores. For values, use the norm of ``x - y``."""
         if not isinstance(other, hottbox.TensorTT) or self.modes != other.modes:

@@ -118,7 +118,7 @@ class TTCross(Parameters):
             if start is None or not np.size(start)
             else np.atleast_2d(start)
         )
-        known = parse_indices(rows, grid.shape) % grid.shape
+        known = parse_indices(rows, grid.shape, "start") % grid.shape
         target, budget = (
             parse_target(self.eps, self.rank, order),
             parse_budget(self.max_evaluations),

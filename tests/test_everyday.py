@@ -98,6 +98,10 @@ def test_sel_mends_labels_in_another_order(x):
         (lambda x: x.sel({1: "a"}, site_id="b"), TensorModeError, "repeated"),
         (lambda x: x.sel(site_id=[]), IndexError, "size 0"),
         (lambda x: x.sel("a"), TypeError, "dict"),
+        (lambda x: x.sel(site_id="a", method="nearest"), TypeError, "exactly.*method"),
+        (lambda x: x + x.sel(site_id=list("cba")), TensorModeError, "sel"),
+        (lambda x: x.set_mode_names(["a", "b", "c"]), TypeError, "enumerate"),
+        (lambda x: x.set_mode_index({1: list("xyz"), 0: range(4)}), TypeError, "use list"),
         (lambda x: x.set_mode_names({"nope": "a"}), ModeError, "Unknown mode"),
         (lambda x: x.set_mode_names({"sample": "a", 0: "b"}), ModeError, "twice"),
         (lambda x: x.set_mode_names({"sample": "a", 1: 7}), TypeError, "string"),
@@ -189,3 +193,11 @@ def test_normalise_and_log_norm_serve_both_classes(x):
     assert (0 * x).log_norm == -np.inf
     with pytest.raises(ZeroDivisionError):
         (0 * x).normalise()
+
+
+@pytest.mark.parametrize(
+    "call", [abs, lambda z: z**2, lambda z: 2**z, lambda z: 1 / z, lambda z: z / z]
+)
+def test_what_needs_apply_says_so(call):
+    with pytest.raises(TypeError, match="apply"):
+        call(TRAIN)

@@ -253,3 +253,8 @@ def test_a_waiting_product_goes_dense_and_to_a_tensor_unbuilt():
         x = TensorTT.random((12,) * 4, (12, 40, 12), seed=0)
         with pytest.raises(MemoryError, match="train of these ranks"):
             np.asarray(x * x * x * x)
+
+
+def test_only_a_square_matrix_has_a_trace():
+    with pytest.raises(TensorShapeError, match=r"square.*\(2, 3\)"):
+        MatrixTT.kron([np.ones((2, 3))]).trace()

@@ -90,7 +90,10 @@ def parse_scalar(value: object, dtype: DType) -> tuple[complex, DType] | None:
 
 def parse_divisor(value: object, dtype: DType) -> tuple[complex, DType]:
     if not (scalar := parse_scalar(value, dtype)):
-        raise TypeError(f"A train can be divided by a scalar only, got {type(value).__name__}.")
+        raise TypeError(
+            f"A train can be divided by a scalar only, got {type(value).__name__}. For each entry, "
+            "multiply by 1 / array, or by train.apply(numpy.reciprocal)."
+        )
     if scalar[0] == 0:
         raise ZeroDivisionError("Cannot divide a train by zero.")
     return scalar

@@ -77,19 +77,19 @@ def _checked(item: Any) -> Any:
     )
 
 
-def parse_indices(indices: object, shape: Shape) -> Array:
+def parse_indices(indices: object, shape: Shape, name: str = "indices") -> Array:
     """A (k, order) array of indices in range."""
-    array = np.asarray(unmasked(indices, "indices"))
+    array = np.asarray(unmasked(indices, name))
     if array.shape == (0,):
         array = array.reshape(0, len(shape))
     if array.ndim != 2 or array.shape[1] != len(shape):
         raise ValueError(
-            f"indices must have shape (k, {len(shape)}), one row per entry, got {array.shape}."
+            f"{name} must have shape (k, {len(shape)}), one row per entry, got {array.shape}."
         )
     if not array.size:
         return array
     if array.dtype.kind not in "iu":
-        raise BadIndexError(f"indices must be integers, got {array.dtype}.")
+        raise BadIndexError(f"{name} must be integers that count places, got {array.dtype}.")
     for extremes in (array.min(axis=0), array.max(axis=0)):
         for mode, (index, size) in enumerate(zip(extremes.tolist(), shape, strict=True)):
             _in_range(index, mode, size)
