@@ -1,5 +1,6 @@
 """Run tasks on whichever scheduler is active."""
 
+import operator
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,17 @@ def per_block(array: Any, number: Callable[[Any], float]) -> Any:
     shape = (1,) * array.ndim
     meta = meta_of(array.ndim, np.dtype(float))
     return array.map_blocks(lambda block: np.full(shape, number(block)), chunks=shape, meta=meta)
+
+
+def summed(array: Any) -> Any:
+    """The sum of the blocks, two at a time. Dask's own would hold and copy dozens in one task."""
+    add, terms = (
+        require("dask", "A Dask array").delayed(operator.add),
+        list(array.to_delayed().flat),
+    )
+    while len(terms) > 1:
+        terms = [*map(add, terms[::2], terms[1::2]), *terms[len(terms) // 2 * 2 :]]
+    return terms[0]
 
 
 def persist(collections: list[Any], track: Track, task: str) -> Any:

@@ -22,7 +22,7 @@ from .._numerics.decomposition.unfolding import (
     untracked,
 )
 from .._support.optional import require
-from .tasks import active_client, dask_array, meta_of, per_block, persist
+from .tasks import active_client, dask_array, meta_of, per_block, persist, summed
 
 _LEAST_SAMPLED = 2**20  # entries of a block that can stand for the rest
 _LEAST_SHRINKING = 16  # times, for what the workers keep of the data
@@ -53,8 +53,7 @@ class DaskUnfolding:
             adjust_chunks=dict.fromkeys(range(array.ndim), 1),
             meta=meta_of(array.ndim + 2, self._dtype),
         )
-        total = grams.sum(axis=tuple(range(array.ndim)), split_every=4)
-        return persist([total], self._track, "Gram matrix")[0].compute()
+        return persist([summed(grams)], self._track, "Gram matrix")[0].compute()[(0,) * array.ndim]
 
     def project(self, basis: Array, measure: bool) -> tuple[Any, float]:
         spans, rest, missed, _ = self._on_spans(basis, measure)

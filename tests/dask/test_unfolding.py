@@ -72,3 +72,12 @@ def test_data_chunked_along_every_mode_is_read_once_and_not_joined():
     assert (train - truth).frob_norm <= 1e-13
     assert sorted(collections.Counter(reads.values()).items()) == [(1, 12), (2, 4)]  # the sample
     assert usage.peak < 0.25 * lazy.nbytes
+
+
+def test_the_blocks_gram_matrices_are_not_all_held():
+    x = gaussian((300, 2, 2, 2, 2, 2, 40))
+    lazy = da.from_array(x, (300, 1, 1, 1, 1, 1, 20))
+    with traced_memory() as usage:
+        gram = unfolding.DaskUnfolding(lazy, 1, in_memory.untracked).gram()
+    np.testing.assert_allclose(gram, x.reshape(300, -1) @ x.reshape(300, -1).T, atol=1e-10)
+    assert usage.peak < 16 * gram.nbytes  # of 64
