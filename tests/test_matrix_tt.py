@@ -258,3 +258,19 @@ def test_a_waiting_product_goes_dense_and_to_a_tensor_unbuilt():
 def test_only_a_square_matrix_has_a_trace():
     with pytest.raises(TensorShapeError, match=r"square.*\(2, 3\)"):
         MatrixTT.kron([np.ones((2, 3))]).trace()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda m: m.reshape((6, 4), (4, 6)),
+        lambda m: m.T.reshape((24,)).T,
+        lambda m: m.reshape(m.row_shape, m.column_shape),
+        lambda m: MatrixTT.kron([m, np.eye(1)]),
+        lambda m: pickle.loads(pickle.dumps(m)),
+        lambda m: 2 * m - m,
+        lambda m: MatrixTT(m.cores),
+    ],
+)
+def test_a_product_serves_wherever_a_matrix_does(call, every_product):
+    assert_close(call(A @ A.H), DENSE @ DENSE.conj().T)

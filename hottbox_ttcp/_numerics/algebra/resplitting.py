@@ -21,11 +21,12 @@ _Boundary: TypeAlias = tuple[int, int]  # the rows and the columns of all the co
 def resplit(matrix: Matrix, rows: Shape, columns: Shape) -> Matrix:
     """Cut at each new boundary that falls within a core, merge, then cut at those left."""
     old, new = _boundaries(matrix.rows, matrix.columns), _boundaries(rows, columns)
+    built = Train.in_order(matrix.train.cores, matrix.train.error)
     if len(old) == 1:  # a single entry
-        return Matrix(reshape(matrix.train, rows)[0], rows, columns)
+        return Matrix(reshape(built, rows)[0], rows, columns)
     within = {b for b in new if all(_divides(a, b) or _divides(b, a) for a in old)}
-    ones = [k for k, size in enumerate(matrix.train.shape) if size == 1]
-    train = _split(cast(Train, squeezed(matrix.train, ones)), old, sorted({*old, *within}))
+    ones = [k for k, size in enumerate(built.shape) if size == 1]
+    train = _split(cast(Train, squeezed(built, ones)), old, sorted({*old, *within}))
     train = _merged(train, sorted({*old, *within}), sorted(within))
     train = _split(train, sorted(within), new)
     ones = [k for k, sizes in enumerate(zip(rows, columns, strict=True)) if sizes == (1, 1)]
