@@ -18,9 +18,9 @@ from ._numerics.train import Train
 from ._support.errors import warn
 from ._support.text import abbreviated, count
 
-_SAMPLED = 200  # entries of a train, to start from and to find the function's slope at
+_SAMPLED = 200  # entries of a train, to start from
 _CLIMBERS = 8  # towards each end of a train's range
-_SLOPES = 1024  # over that range
+_SLOPES = 256  # entries of each batch, spread over its range
 _TO_VECTORISE = (
     "It gets a (k, order) array with a point in each row, so write x[:, 0] for x[0] and "
     "x.sum(axis=1) for x.sum(), or pass lambda x: numpy.apply_along_axis(f, 1, x)."
@@ -61,9 +61,12 @@ def fit_function(
 def mapped(train: Train, function: Callable[[Array], Any], target: Target) -> Train:
     """`function` of each entry. The cross follows the stored order, where the ranks are low."""
     stored, rng = train.alike(layout=tuple(range(train.order))), np.random.default_rng(0)
+    met: list[Array] = []  # true entries only: between them the function may not exist
 
     def evaluate(indices: Array) -> Array:
         arguments = entries(stored, indices)
+        if train.error:
+            met.append(_spread_out(arguments))
 
         def point(k: int) -> str:
             index = tuple(indices[k, list(train.positions)].tolist())
@@ -81,7 +84,7 @@ def mapped(train: Train, function: Callable[[Array], Any], target: Target) -> Tr
     error = fit.train.error_bound
     if train.error_bound:
         typical = math.exp(math.log(train.error_bound) - math.log(math.prod(train.shape)) / 2)
-        error += times(train.error_bound, _steepest(function, entries(stored, start), typical))
+        error += times(train.error_bound, _steepest(function, np.concatenate(met), typical))
     return fit.train.alike(layout=train.layout, error=Bound(error, is_estimated=True))
 
 
@@ -92,10 +95,16 @@ def _extremes(train: Train, sample: Array) -> Array:
     return extreme_points(train, ends, np.repeat([-1.0, 1.0], _CLIMBERS))
 
 
+def _spread_out(values: Array) -> Array:
+    """A few of the values, as evenly over their range as they allow."""
+    ordered = np.sort(values)
+    marks = np.linspace(ordered[0].real, ordered[-1].real, min(_SLOPES, len(values)))
+    return ordered[np.unique(ordered.real.searchsorted(marks).clip(max=len(values) - 1))]
+
+
 def _steepest(function: Callable[[Array], Any], values: Array, step: float) -> float:
-    """The largest slope over about `step`, at these values and throughout their range."""
+    """The largest slope between these values and their neighbours about `step` away."""
     values = np.unique(as_double(values))
-    values = np.append(values, np.linspace(values[0], values[-1], _SLOPES))
     steps = np.maximum(min(step, peak(values) or 1), 1e-6 * np.abs(values) + 1e-300) * np.where(
         values.real < 0, -1, 1
     )

@@ -220,3 +220,14 @@ def test_apply_finds_the_few_entries_at_the_end_of_the_range(function):
     result = train.apply(function)
     assert relative_error(result, function(np.asarray(train))) <= 1e-8
     assert result.error_bound >= distance(result, function(data))
+
+
+def test_apply_asks_for_no_slope_in_a_gap_between_the_entries():
+    data = hilbert((12,) * 4) * np.repeat([1, -1], 6)
+
+    def reciprocal(x):
+        assert np.abs(x).min() > 0.02
+        return 1 / x
+
+    result = TTSVD(eps=1e-5).fit_transform(data).apply(reciprocal, eps=1e-6)
+    assert 1 <= result.error_bound / distance(result, 1 / data) < 10
