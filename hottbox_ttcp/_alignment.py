@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from ._modes import Labels, LooseLabels, Metadata
 from ._numerics.base.dtypes import Shape
 from ._support.errors import AlignmentWarning, warn
@@ -29,8 +31,8 @@ def require_labels(a: Labels, b: Labels, first: str, second: str) -> None:
     if a is None or b is None or _labels_agree(a, b):
         return
     fault = (
-        f"The index labels differ: {first} has {abbreviated(listed(a))}, but {second} has "
-        f"{abbreviated(listed(b))}."
+        f"The index labels differ: {first} has {abbreviated(_widened(a))}, but {second} has "
+        f"{abbreviated(_widened(b))}."
     )
     if isinstance(a, tuple) and isinstance(b, tuple):
         raise TensorModeError(
@@ -129,8 +131,8 @@ def agreed_name(names: Iterable[str | None]) -> str | None:
 
 def _labels_agree(a: Labels, b: Labels) -> bool:
     if isinstance(a, tuple) and isinstance(b, tuple):
-        return _same_labels(a, b)
-    first, second = listed(a), listed(b)
+        return _same_labels(_widened(a), _widened(b))
+    first, second = _widened(a), _widened(b)
     if _same_labels(first, second):
         return True
     # 0, 1, 2, ... is what pandas puts where there are no labels, so only a shuffle of it matters.
@@ -141,6 +143,14 @@ def _labels_agree(a: Labels, b: Labels) -> bool:
 
 def listed(labels: Labels) -> list[Any]:
     return list(labels.values if isinstance(labels, LooseLabels) else labels or ())
+
+
+def _widened(labels: Labels) -> list[Any]:
+    """NumPy 2 would compare a double with a single in single precision, and both print alike."""
+    values = listed(labels)
+    if values and type(values[0]) is np.float32:
+        return [float(value) if type(value) is np.float32 else value for value in values]
+    return values
 
 
 def _same_labels(a: Sequence[Any], b: Sequence[Any]) -> bool:

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from hottbox.errors import TensorModeError
 
 from hottbox_ttcp import TTSVD, AlignmentWarning, Tensor, TensorTT, load, stack, ttcp
 from tests.helpers import assert_close, gaussian
@@ -143,3 +144,16 @@ def test_one_list_of_modes_that_crosses_names():
             assert_close(first.contract(swapped, [1, 2]), by_position)
         assert_close(first.contract(swapped, [1, 2], [1, 2]), by_position)
         assert_close(first.contract(swapped, ["x", "y"]), np.einsum("sxy,txy->st", x.data, x.data))
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "category"])
+def test_single_precision_labels_compare_exactly(dtype):
+    tenths = np.float32([0.1, 0.2, 0.3])
+    single, widened, double = (
+        Tensor.convert(pd.Series([1.0, 2, 3], index))
+        for index in (pd.Index(tenths, dtype=dtype), tenths.tolist(), [0.1, 0.2, 0.3])
+    )
+    assert single.sel({0: slice(0.1, 0.3)}).shape == (3,)
+    assert (single - widened).frob_norm == 0
+    with pytest.raises(TensorModeError, match=r"0\.10000000149.*0\.1,"):
+        single - double

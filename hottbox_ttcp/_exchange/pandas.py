@@ -21,7 +21,8 @@ def is_pandas(obj: object) -> bool:
 
 def labels_of(values: Any) -> list[Any]:
     """An index or an array as labels. Single precision stays, as its 0.1 is not a double's."""
-    return list(np.asarray(values)) if values.dtype == np.float32 else values.tolist()
+    array = np.asarray(values)
+    return list(array) if array.dtype.char == "f" else values.tolist()
 
 
 def positions(labels: Sequence[Any], wanted: Any) -> int | slice | Array:
