@@ -125,8 +125,9 @@ def broadcast_metadata(
 
 
 def agreed_name(names: Iterable[str | None]) -> str | None:
-    given = set(names) - {None}
-    return given.pop() if len(given) == 1 else None
+    given = [name for name in names if name is not None]
+    # Of equal names, a marked one knows how the user spelt it.
+    return max(given, key=lambda name: type(name) is not str) if len(set(given)) == 1 else None
 
 
 def _labels_agree(a: Labels, b: Labels) -> bool:

@@ -47,7 +47,7 @@ class Einsum:
         expression = self.expression
         if not any(any(o.meta.names) or any(o.meta.labels) for o in self.operands):
             return Metadata.default(expression.order)
-        names: dict[int, set[str | None]] = defaultdict(set)
+        names: dict[int, list[str | None]] = defaultdict(list)
         known: dict[int, tuple[Labels, int]] = {}
         firsts: list[list[int]] = []  # per operand, the open labels that it is the first to have
         for k, (operand, own) in enumerate(zip(self.operands, expression.labels, strict=True)):
@@ -67,7 +67,7 @@ class Einsum:
                 )
                 if labels and not isinstance(earlier, tuple):
                     known[label] = labels, k
-                names[label].add(name)
+                names[label].append(name)
         meta = Metadata.default(0)
         for new in firsts:
             meta += Metadata(

@@ -132,6 +132,9 @@ def test_underscores_come_back_in_xarray(tmp_path):
         assert dense.to_xarray().dims == array.dims
     stacked = stack([z.sum("x-y")] * 2, "run_number").transpose().reconstruct(keep_meta=1)
     assert stacked.to_xarray().dims == ("run_number", "mode_1", "site_id")
+    hyphened = TensorTT.from_cores(z.stored_cores, ["site-id", "mode-1", "x-y"])
+    for total in (hyphened - z, z - hyphened):
+        assert total.reconstruct(keep_meta=1).to_xarray().dims == array.dims
     assert b"Name" not in pickle.dumps(z)
 
 
