@@ -88,7 +88,7 @@ class TTFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         if samples.shape[1:] != self._sample_shape:
             raise SizeError(
                 f"X must hold samples of shape {self._sample_shape} along its first axis, but has "
-                f"shape {samples.shape}. For a single sample, pass X[None]."
+                f"shape {samples.shape}. A single sample needs that axis too."
             )
         fitted = Metadata.of_modes(restore_modes(self._sample_modes))
         common_metadata([fitted, _modes_of(X, samples.ndim)], [samples.shape] * 2)

@@ -73,7 +73,9 @@ def as_dense_operand(obj: Any) -> Operand:
 
 
 def metadata_of(obj: Any) -> Metadata | None:
-    """That of a `Tensor` or a `DataArray`, without reading its data."""
+    """That of a train, a `Tensor` or a `DataArray`, without reading its data."""
+    if isinstance(obj, hottbox.TensorTT):
+        return Metadata.of_modes(obj.modes)
     if is_instance(obj, "xarray", "DataArray"):
         return Metadata.of_modes(xarray.modes_of(obj))
     return tensor_metadata(obj) if isinstance(obj, hottbox.Tensor) and obj.in_normal_state else None

@@ -65,7 +65,8 @@ def test_samples_must_keep_their_names_and_labels():
     x.set_mode_index({"sample": list(range(9)), "a": list("pqr")})
     features = pickle.loads(pickle.dumps(TTFeatures(rank=2).fit(x)))
     assert_close(features.transform(x.sel(sample=[4, 1])), features.transform(x.data)[[4, 1]])
-    with pytest.raises(TensorModeError, match="labels differ"):
-        features.transform(x.sel(a=list("rqp")))
+    for other in (x, TTSVD().fit_transform(x)):
+        with pytest.raises(TensorModeError, match="labels differ"):
+            features.transform(other.sel(a=list("rqp")))
     with pytest.warns(AlignmentWarning, match="different places"):
         features.transform(x.transpose([0, 2, 1]))
