@@ -131,11 +131,11 @@ def agreed_name(names: Iterable[str | None]) -> str | None:
 
 
 def _labels_agree(a: Labels, b: Labels) -> bool:
-    if isinstance(a, tuple) and isinstance(b, tuple):
-        return _same_labels(_widened(a), _widened(b))
     first, second = _widened(a), _widened(b)
     if _same_labels(first, second):
         return True
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return False
     # 0, 1, 2, ... is what pandas puts where there are no labels, so only a shuffle of it matters.
     counting = list(range(len(first)))
     is_unlabelled = _same_labels(first, counting) or _same_labels(second, counting)

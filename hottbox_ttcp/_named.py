@@ -16,6 +16,11 @@ class Named:
 
     _modes: list[Mode]
 
+    @property
+    def mode_names(self) -> list[str]:
+        """The name of each mode."""
+        return list(map(str, super().mode_names))  # type: ignore[misc]  # without our marks
+
     def set_mode_names(self: _T, mode_names: dict[Any, str]) -> _T:
         """Rename modes in place, given ``{mode: name}``; a mode is a number or its present name."""
         by_number = self._by_number(mode_names)

@@ -175,7 +175,9 @@ class TensorTT(Named, hottbox.TensorTT):
     @property
     def mode_names(self) -> list[str]:
         """The name of each mode."""
-        return super().mode_names if "_modes" in vars(self) else self._meta.shown_names()
+        if "_modes" in vars(self):
+            return super().mode_names
+        return list(map(str, self._meta.shown_names()))
 
     @property
     def frob_norm(self) -> float:

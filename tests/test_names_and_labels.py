@@ -128,6 +128,7 @@ def test_underscores_come_back_in_xarray(tmp_path):
     z = TTSVD().fit_transform(array)
     for x in (*copies(z, tmp_path), *copies(Tensor.convert(array), tmp_path)):
         assert x.mode_names == ["site-id", "mode-1", "x-y"]
+        assert set(map(type, x.mode_names)) == {str}
         dense = x if isinstance(x, Tensor) else x.reconstruct(keep_meta=1)
         assert dense.to_xarray().dims == array.dims
     stacked = stack([z.sum("x-y")] * 2, "run_number").transpose().reconstruct(keep_meta=1)
