@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -322,10 +322,8 @@ class MatrixTT:
         if copy is False:
             raise ValueError("A MatrixTT has no dense array to share; building one is a copy.")
         dense.require_dense(self.shape, self.dtype.itemsize, "Apply it to vectors with @ instead.")
-        train = matrices.as_tensor(self._matrix)
-        ones = [mode for mode, size in enumerate(train.shape) if size == 1][: train.order - 1]
-        values = dense.to_dense(cast(Train, selection.squeezed(train, ones)) if ones else train)
-        return np.asarray(values, dtype).reshape(self.shape)
+        train, _ = selection.without_ones(matrices.as_tensor(self._matrix))
+        return np.asarray(dense.to_dense(train), dtype).reshape(self.shape)
 
     def to_tensorly(self) -> Any:
         """A TensorLy ``TTMatrix``."""

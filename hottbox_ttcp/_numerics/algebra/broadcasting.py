@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -12,16 +11,16 @@ from ..contraction.joining import join
 from ..contraction.products import plan_joined
 from ..contraction.site_assembly import relayout
 from ..contraction.waiting import realised
-from ..train import Train, other_modes
+from ..train import Train
 from .arithmetic import add, multiply
-from .selection import squeezed
+from .selection import without_ones
 
 
 def broadcast_add(x: Train, y: Train, shape: Shape) -> Train:
     """The ranks only add, if the trains store the modes that they share in one order."""
     if x.shape == y.shape:
         return add([x, y])
-    (first, own), (second, other) = (_without_ones(train, shape) for train in (x, y))
+    (first, own), (second, other) = (_placed(train, shape) for train in (x, y))
     host, guest = sorted([_stored(first, own), _stored(second, other)], key=len, reverse=True)
     layout = list(host)
     for stored in (guest, range(len(shape))):
@@ -45,11 +44,10 @@ def broadcast_multiply(x: Train, y: Train, shape: Shape) -> Train:
     return realised(plan_joined(joined), joined.parts, product_bound([x, y]))
 
 
-def _without_ones(train: Train, shape: Shape) -> tuple[Train, list[int]]:
+def _placed(train: Train, shape: Shape) -> tuple[Train, list[int]]:
     """The train less all the modes of size 1 that can go, and the others' places in `shape`."""
-    ones = [mode for mode, size in enumerate(train.shape) if size == 1][: train.order - 1]
-    places = [len(shape) - train.order + mode for mode in other_modes(train.order, ones)]
-    return cast(Train, squeezed(train, ones)), places
+    smaller, kept = without_ones(train)
+    return smaller, [len(shape) - train.order + mode for mode in kept]
 
 
 def _stored(train: Train, places: Sequence[int]) -> list[int]:

@@ -5,7 +5,7 @@ import itertools
 import math
 import operator
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from ..base.dtypes import Shape
 from ..base.truncation import Target
@@ -15,7 +15,7 @@ from ..contraction.site_assembly import build_cores, plan_relayout, relayout
 from ..contraction.slot_plan import Plan, Slot
 from ..rounding.svd_route import round_by_svd
 from ..train import Train, other_modes
-from .selection import squeezed, with_new_modes
+from .selection import with_new_modes, without_ones
 
 _EARLY_SHARE = 1 / 16  # of eps, for splitting modes that are then merged again
 
@@ -48,9 +48,8 @@ def reshape(train: Train, shape: Shape, eps: float | None = None) -> tuple[Train
 
     Each block stays where it is stored, so only modes that merge ever move.
     """
-    ones = [mode for mode, size in enumerate(train.shape) if size == 1][: train.order - 1]
     kept = [mode for mode, size in enumerate(shape) if size > 1] or [0]
-    train, sizes = cast(Train, squeezed(train, ones)), tuple(shape[mode] for mode in kept)
+    train, sizes = without_ones(train)[0], tuple(shape[mode] for mode in kept)
     train, ordered = _gathered(train, blocks(train.shape, sizes) or [Block([0], [0])])
     layout = tuple(mode for block in ordered for mode in block.new)
     wanted = tuple(sizes[mode] for mode in layout)

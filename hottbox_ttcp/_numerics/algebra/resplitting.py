@@ -4,7 +4,7 @@ import itertools
 import math
 import operator
 from collections.abc import Sequence
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 from ..base.dtypes import Shape
 from ..contraction.joining import join
@@ -13,7 +13,7 @@ from ..contraction.slot_plan import Plan, Slot
 from ..train import Train
 from .matrices import Matrix
 from .reshaping import reshape
-from .selection import squeezed, with_new_modes
+from .selection import with_new_modes, without_ones
 
 _Boundary: TypeAlias = tuple[int, int]  # the rows and the columns of all the cores before it
 
@@ -25,8 +25,7 @@ def resplit(matrix: Matrix, rows: Shape, columns: Shape) -> Matrix:
     if len(old) == 1:  # a single entry
         return Matrix(reshape(built, rows)[0], rows, columns)
     within = {b for b in new if all(_divides(a, b) or _divides(b, a) for a in old)}
-    ones = [k for k, size in enumerate(built.shape) if size == 1]
-    train = _split(cast(Train, squeezed(built, ones)), old, sorted({*old, *within}))
+    train = _split(without_ones(built)[0], old, sorted({*old, *within}))
     train = _merged(train, sorted({*old, *within}), sorted(within))
     train = _split(train, sorted(within), new)
     ones = [k for k, sizes in enumerate(zip(rows, columns, strict=True)) if sizes == (1, 1)]

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..base import memory
-from ..base.dtypes import Array
+from ..base.dtypes import Array, Shape
 from ..base.linalg import long_product
 from ..base.scaling import ldexp, normalised, peak, spread
 from ..bound import EXACT, Bound
@@ -67,6 +67,12 @@ def with_new_modes(train: Train, places: Sequence[int]) -> Train:
         cores.insert(position, np.eye(rank, dtype=train.dtype)[:, None, :])
         layout.insert(position, place)
     return Train(tuple(cores), tuple(layout), train.error)
+
+
+def without_ones(train: Train) -> tuple[Train, Shape]:
+    """The train less all the modes of size 1 that can go, and the modes that are left."""
+    ones = [mode for mode, size in enumerate(train.shape) if size == 1][: train.order - 1]
+    return typing.cast(Train, squeezed(train, ones)), other_modes(train.order, ones)
 
 
 def sum_over(train: Train, modes: Collection[int], mean: bool = False) -> Train | np.number:
