@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .base.dtypes import Array, DType, Shape, as_double
-from .base.scaling import is_moderate, is_tame, ldexp, multiply_in_range, to_float
+from .base.scaling import is_moderate, is_tame, ldexp, multiply_in_range, to_float, to_log
 from .bound import EXACT, Bound
 from .environment import environments
 from .sites import PlainSite, Site
@@ -98,8 +98,7 @@ class Train:
 
     @property
     def log_norm(self) -> float:
-        norm, exponent = self.scaled_norm
-        return math.log(norm) + exponent * math.log(2) if norm else -math.inf
+        return to_log(*self.scaled_norm)
 
     def sites(self) -> tuple[Sequence[Site], int]:
         """A site per core, and the power of two that they omit."""

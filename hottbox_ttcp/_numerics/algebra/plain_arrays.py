@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.dtypes import Array, Shape, core_dtype, double
-from ..base.scaling import frobenius, normalised
+from ..base.scaling import frobenius, normalised, to_log
 
 
 def widened(array: Array, other: Array, terms: int | None = None) -> Array:
@@ -53,7 +53,7 @@ def reduced(function: Callable[..., Any], array: Array, modes: Shape) -> Array:
 
 def log_norm(array: Array) -> float:
     scaled, exponent = normalised(array)
-    return math.log(norm) + exponent * math.log(2) if (norm := frobenius(scaled)) else -math.inf
+    return to_log(frobenius(scaled), exponent)
 
 
 def with_unit_norm(array: Array) -> Array:

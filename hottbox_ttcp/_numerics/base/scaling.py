@@ -57,6 +57,11 @@ def to_float(mantissa: float, exponent: int) -> float:
         return math.inf
 
 
+def to_log(mantissa: float, exponent: int) -> float:
+    """The natural logarithm of `mantissa * 2**exponent`; minus infinity for zero."""
+    return math.log(mantissa) + exponent * math.log(2) if mantissa else -math.inf
+
+
 def exponents(magnitudes: Array) -> Array:
     """The binary exponent of each magnitude."""
     return np.where(magnitudes > 0, np.frexp(magnitudes)[1].astype(np.int64), _NOTHING)
