@@ -1,6 +1,7 @@
 """Check the cores that users pass in, in the 3-D form and in HOTTBOX's."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,8 @@ def matrix_from_cores(cores: Any) -> Matrix:
                 f"Core {k} has shape {core.shape}, but must be 4-D: (left rank, rows, columns, "
                 "right rank)."
             )
-    train = train_from_cores([core.reshape(len(core), -1, core.shape[3]) for core in arrays])
-    return Matrix(train, *(tuple(core.shape[axis] for core in arrays) for axis in (1, 2)))
+    unchecked = Matrix.of_cores(arrays)
+    return replace(unchecked, train=train_from_cores(unchecked.train.cores))
 
 
 def train_from_hottbox_cores(cores: Any) -> Train:
